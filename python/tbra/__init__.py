@@ -1,0 +1,23 @@
+"""Tensor-based random access: the signal processing, free of GNU Radio."""
+
+from tbra.channel.crowd import Crowd, draw_crowd
+from tbra.channel.model import Channel
+from tbra.decoders.base import Decoder, Result
+from tbra.decoders.table import make_decoder
+from tbra.errors import InputError, SettingError, TbraError
+from tbra.scheme.scheme import Scheme
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Channel",
+    "Crowd",
+    "Decoder",
+    "InputError",
+    "Result",
+    "Scheme",
+    "SettingError",
+    "TbraError",
+    "draw_crowd",
+    "make_decoder",
+]

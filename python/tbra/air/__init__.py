@@ -1,0 +1,1 @@
+"""The air interface: bursts, the synchroniser and recordings."""

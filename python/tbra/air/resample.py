@@ -1,0 +1,56 @@
+"""Filtering a signal and reading it at any instants: the step shared by shaper, link and synchroniser."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from tbra.jit import kernel
+
+
+class Resampler:
+    """A filter tabulated at many fractions of a sample.
+
+    Args:
+        response: the impulse response, as a function of time in input samples.
+        reach: the input samples that it covers on each side.
+        phases: the fractions of a sample that are tabulated; the nearest is used.
+    """
+
+    def __init__(self, response: Callable[[np.ndarray], np.ndarray], reach: float, phases: int) -> None:
+        self.reach = math.ceil(reach)
+        time = np.arange(phases + 1)[:, None] / phases - np.arange(1 - self.reach, self.reach + 1)
+        self.taps = response(time).astype(np.float32)
+
+    def __call__(self, signal: np.ndarray, start: float, step: float, count: int) -> np.ndarray:
+        """(count,) complex64: the filtered signal at start, start + step, … in input samples.
+
+        The signal is (2, n) float32, I then Q, as `split` makes it. It counts as zero outside its ends.
+        """
+        out = np.empty(count, np.complex64)
+        _filter(signal[0], signal[1], self.taps, float(start), float(step), out)
+        return out
+
+
+def split(samples: np.ndarray) -> np.ndarray:
+    """(n,) complex samples as (2, n) float32 rows of I and Q, which filter faster."""
+    return np.array([samples.real, samples.imag], np.float32)
+
+
+@kernel
+def _filter(
+    real: np.ndarray, imag: np.ndarray, taps: np.ndarray, start: float, step: float, out: np.ndarray
+) -> None:
+    phases, width = taps.shape[0] - 1, taps.shape[1]
+    for k in range(len(out)):
+        time = start + k * step
+        whole = math.floor(time)
+        row = taps[int((time - whole) * phases + 0.5)]
+        first = whole + 1 - width // 2
+        low, high = max(first, 0), max(min(first + width, len(real)), 0)
+        x, y, weights = real[low:high], imag[low:high], row[low - first :]
+        i = q = np.float32(0)
+        for j in range(len(x)):
+            i += weights[j] * x[j]
+            q += weights[j] * y[j]
+        out[k] = complex(i, q)

@@ -1,0 +1,1 @@
+"""What happens between the devices and the reader."""

@@ -1,0 +1,36 @@
+"""How kernels are compiled: without the GIL, and cached on disk."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    # Enough to vectorise sums. Infinities and NaN keep their meaning.
+    "fastmath": {"reassoc", "contract", "arcp", "nsz", "afn"},
+    # Without Numba's runtime a kernel cannot allocate, and passing an array costs no atomic counting.
+    "_nrt": False,
+}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile `function` on its first call. It cannot allocate: its caller brings the arrays."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        # Neither the install nor the user's cache folder can be written: compile in every run.
+        return numba.njit(**_OPTIONS)(function)
+
+
+def step(function: Callable[..., Any]) -> Any:
+    """A part of a kernel, inlined into it."""
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+@numba.njit(nogil=True, _nrt=True)
+def matmul(a: Any, b: Any, out: Any) -> None:
+    """BLAS's `out = a @ b`, for kernels. Numba offers it only to code that has its runtime."""
+    np.dot(a, b, out)

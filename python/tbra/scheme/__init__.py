@@ -1,0 +1,1 @@
+"""What a device sends: codebooks, mappings and the scheme that joins them."""

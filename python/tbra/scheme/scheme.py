@@ -1,0 +1,157 @@
+"""The one description of what devices send."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tbra import limits
+from tbra.errors import SettingError, check_choice, check_int
+from tbra.scheme.codebook import codewords
+from tbra.scheme.mapping import MAPPINGS
+
+Ids = Iterable[int] | np.ndarray
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """How an ID becomes symbols and a choice of occasions.
+
+    Attributes:
+        sizes: the length of each mode, N1..NL. Their product is the number of occasions, N.
+        weights: the number of ones in each mode's codewords, C1..CL.
+        id_bits: the length of an ID, B. An occasion holds T = B + 1 symbols.
+        mapping: how the ID picks its codewords, "segments" (the paper's) or "crc".
+    """
+
+    sizes: tuple[int, ...] = (8, 4, 4)
+    weights: tuple[int, ...] = (2, 2, 2)
+    id_bits: int = 16
+    mapping: str = "segments"
+
+    def __post_init__(self) -> None:
+        sizes, weights = _modes("sizes", self.sizes), _modes("weights", self.weights)
+        if len(sizes) != len(weights):
+            raise SettingError(f"sizes {sizes} and weights {weights} need one entry each for every mode")
+        for size, weight in zip(sizes, weights, strict=True):
+            if weight > size:
+                raise SettingError(f"a mode of size {size} cannot have weight {weight}: lower the weight")
+        if math.prod(sizes) > limits.MAX_OCCASIONS:
+            raise SettingError(
+                f"sizes {sizes} make {math.prod(sizes)} occasions; the limit is {limits.MAX_OCCASIONS}"
+            )
+        id_bits = check_int("id_bits", self.id_bits, limits.MIN_ID_BITS, limits.MAX_ID_BITS)
+        check_choice("mapping", self.mapping, MAPPINGS)
+        for name, value in (("sizes", sizes), ("weights", weights), ("id_bits", id_bits)):
+            object.__setattr__(self, name, value)
+
+    def __str__(self) -> str:
+        sizes, weights = (",".join(map(str, values)) for values in (self.sizes, self.weights))
+        return f"({sizes})-({weights}), {self.id_bits}-bit IDs, {self.mapping}"
+
+    @property
+    def occasions(self) -> int:
+        """N, the access occasions in a frame."""
+        return math.prod(self.sizes)
+
+    @property
+    def replicas(self) -> int:
+        """The occasions that one device uses."""
+        return math.prod(self.weights)
+
+    @property
+    def frame_shape(self) -> tuple[int, int]:
+        """(N, T): occasions, and symbols in each."""
+        return self.occasions, self.id_bits + 1
+
+    @property
+    def frame_length(self) -> int:
+        """N·T, the symbols in a frame."""
+        return math.prod(self.frame_shape)
+
+    @property
+    def tensor_shape(self) -> tuple[int, ...]:
+        """(T, N1, …, NL), the frame in the paper's mode order."""
+        return (self.id_bits + 1, *self.sizes)
+
+    @cached_property
+    def codebook_sizes(self) -> tuple[int, ...]:
+        """The number of words in each mode's codebook."""
+        return tuple(map(math.comb, self.sizes, self.weights))
+
+    def word_indices(self, ids: Ids) -> np.ndarray:
+        """(K, L): the codeword that each ID picks in each mode."""
+        return MAPPINGS[self.mapping](self._checked(ids), self.id_bits, self.codebook_sizes)
+
+    def occasions_of(self, ids: Ids) -> np.ndarray:
+        """(K, replicas): the occasions that each ID uses, rising, counted from 0."""
+        return kronecker(list(map(codewords, self.sizes, self.weights, self.word_indices(ids).T)), self.sizes)
+
+    def patterns(self, ids: Ids) -> np.ndarray:
+        """(K, N): 1 in the occasions that each ID uses, otherwise 0."""
+        return indicator(self.occasions_of(ids), self.occasions)
+
+    def symbols(self, ids: Ids) -> np.ndarray:
+        """(K, T): each ID's bits as ±1, most significant first, then the pilot."""
+        ids = self._checked(ids)
+        symbols = np.ones((len(ids), self.id_bits + 1))
+        symbols[:, :-1] -= 2 * ((ids[:, None] >> self._shifts) & np.uint64(1))
+        return symbols
+
+    def demodulate(self, symbols: np.ndarray) -> np.ndarray:
+        """The IDs, (K,) uint64, that the signs of real (K, T) symbols spell. The pilot is not read."""
+        return np.bitwise_or.reduce((symbols[:, :-1] < 0).astype(np.uint64) << self._shifts, axis=1)
+
+    def encode(self, device_id: int) -> np.ndarray:
+        """(N, T) complex: one device's frame at unit gain."""
+        return self.superpose([device_id], np.ones(1))
+
+    def superpose(self, ids: Ids, gains: np.ndarray) -> np.ndarray:
+        """(N, T) complex: the noiseless frame of these IDs, (K,), at these gains, (K,)."""
+        ids = self._checked(ids)
+        signals = self.symbols(ids) * np.asarray(gains, np.complex128)[:, None]
+        return (self.patterns(ids).T @ signals.view(np.float64)).view(np.complex128)
+
+    def to_tensor(self, frame: np.ndarray) -> np.ndarray:
+        """An (N, T) frame as a (T, N1, …, NL) tensor."""
+        return np.reshape(frame, self.frame_shape).T.reshape(self.tensor_shape)
+
+    def to_frame(self, tensor: np.ndarray) -> np.ndarray:
+        """A (T, N1, …, NL) tensor as an (N, T) frame."""
+        return np.reshape(tensor, self.frame_shape[::-1]).T
+
+    @property
+    def _shifts(self) -> np.ndarray:
+        return np.arange(self.id_bits - 1, -1, -1).astype(np.uint64)
+
+    def _checked(self, ids: Ids) -> np.ndarray:
+        top = 2**self.id_bits - 1
+        if isinstance(ids, np.ndarray) and ids.dtype == np.uint64 and int(ids.max(initial=0)) <= top:
+            return ids
+        return np.array([check_int("an ID", value, 0, top) for value in ids], np.uint64)
+
+
+def kronecker(ones: list[np.ndarray], sizes: tuple[int, ...]) -> np.ndarray:
+    """(K, ΠCl): where the Kronecker product of one word a mode has its ones, from each word's, (K, Cl)."""
+    used = np.zeros((len(ones[0]), 1), np.int32)
+    for size, positions in zip(sizes, ones, strict=True):
+        product = used[:, :, None] * np.int32(size) + positions[:, None, :]
+        used = product.reshape(len(used), used.shape[1] * positions.shape[1])
+    return used
+
+
+def indicator(positions: np.ndarray, size: int) -> np.ndarray:
+    """(K, size): 1 at each row's `positions`, (K, ones), otherwise 0."""
+    rows = np.zeros((len(positions), size))
+    np.put_along_axis(rows, positions, 1.0, axis=1)
+    return rows
+
+
+def _modes(name: str, values: object) -> tuple[int, ...]:
+    if isinstance(values, int):
+        values = (values,)
+    if not isinstance(values, list | tuple | np.ndarray) or not 1 <= len(values) <= limits.MAX_MODES:
+        raise SettingError(f"{name} must list 1 to {limits.MAX_MODES} whole numbers; got {values!r:.40}")
+    return tuple(check_int(f"each of {name}", value, 1, limits.MAX_OCCASIONS) for value in values)
