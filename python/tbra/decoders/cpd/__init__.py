@@ -1,0 +1,1 @@
+"""`cpd`: tensor decomposition and cancellation, told nothing."""

@@ -1,0 +1,1 @@
+"""`dictionary`: message passing over every possible ID."""

@@ -1,0 +1,25 @@
+"""Whether what a decoder leaves behind is white noise."""
+
+import math
+
+import numpy as np
+
+# White noise passes this many standard deviations about once in a million frames.
+_DEVIATIONS = 6.0
+# Colour below this is left by deep fades and by the fit itself, and costs no IDs.
+_HARMLESS_COLOUR = 0.4
+
+
+def is_white(residual: np.ndarray) -> bool:
+    """John's sphericity test on an (N, T) residual.
+
+    Devices that are left over, tones and pulses all put more energy in some directions than in others.
+    """
+    rows, columns = residual.shape
+    gram = residual.conj().T @ residual
+    energy = gram.trace().real
+    if energy == 0:
+        return True
+    # 0 for white noise; 1 if the energy fills half of the N dimensions.
+    colour = rows * (np.sum(np.abs(gram / energy) ** 2) - (rows + columns) / (rows * columns + 1))
+    return bool(colour < max(_HARMLESS_COLOUR, _DEVIATIONS * math.sqrt(2) / columns))
