@@ -1,0 +1,38 @@
+"""The recent past of a stream, addressed by sample number."""
+
+import numpy as np
+
+_LARGEST = 1e30  # sums of samples up to this size still fit in single precision
+
+
+class Window:
+    """Holds at least the last `depth` samples. Those before the stream's start are zero.
+
+    Attributes:
+        end: the number of samples so far.
+        spoiled: how many of them were NaN or infinite, and were taken as zero.
+    """
+
+    def __init__(self, depth: int) -> None:
+        self._depth = depth
+        self._samples = np.zeros((2, 3 * depth), np.float32)
+        self._start = -depth
+        self.end = self.spoiled = 0
+
+    def append(self, samples: np.ndarray) -> None:
+        """Add up to `depth` complex samples."""
+        at = self.end - self._start
+        if at + len(samples) > self._samples.shape[1]:
+            self._samples[:, : self._depth] = self._samples[:, at - self._depth : at]
+            self._start, at = self.end - self._depth, self._depth
+        new = self._samples[:, at : at + len(samples)]
+        new[0], new[1] = samples.real, samples.imag
+        if not (new.max(initial=0) < _LARGEST and new.min(initial=0) > -_LARGEST):
+            bad = ~(np.abs(new) < _LARGEST).all(axis=0)
+            new[:, bad] = 0
+            self.spoiled += int(bad.sum())
+        self.end += len(samples)
+
+    def read(self, first: int, end: int) -> np.ndarray:
+        """A (2, end - first) float32 copy: I, then Q."""
+        return self._samples[:, first - self._start : end - self._start].copy()
