@@ -1,5 +1,6 @@
 """Tensor-based random access: the signal processing, free of GNU Radio."""
 
+from tbra.air.recordings.recording import Recording
 from tbra.channel.crowd import Crowd, draw_crowd
 from tbra.channel.model import Channel
 from tbra.decoders.base import Decoder, Result
@@ -14,6 +15,7 @@ __all__ = [
     "Crowd",
     "Decoder",
     "InputError",
+    "Recording",
     "Result",
     "Scheme",
     "SettingError",

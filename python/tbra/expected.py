@@ -70,9 +70,6 @@ class ExpectedFrames:
         self._hits += np.isin(self._ids[frame], found)
         return sorted(self._ids[frame, : self.devices].tolist())
 
-    def close(self) -> None:
-        """Nothing waits here, unlike in `SentFrames`."""
-
     def _recognise(self, found: np.ndarray, following: int | None) -> int | None:
         """The frame whose list starts with most of these IDs, if there is one."""
         lows, highs = np.searchsorted(self._sorted, found), np.searchsorted(self._sorted, found, "right")

@@ -9,9 +9,8 @@ import numpy as np
 
 from tbra.air.format import MARKER_LENGTH, MAX_CLOCK_PPM, head_marker
 from tbra.air.pulse import SPAN, raised_cosine, root_raised_cosine
-from tbra.air.resample import Resampler
+from tbra.air.resample import Resampler, derotate
 from tbra.air.search import Marker, keep_phase
-from tbra.jit import kernel
 from tbra.scheme.scheme import Scheme
 
 _TAIL = 20.0  # as the search's thresholds; lower, as only a few places and one frequency are tried
@@ -67,7 +66,7 @@ class Acquirer:
         lags = np.arange(-SPAN, SPAN + 1)
         self._slope = (raised_cosine(lags + 1e-4) - raised_cosine(lags - 1e-4)) / 2e-4
         silence = np.zeros((2, 1), np.float32)
-        _derotate(silence, 0j, 0.0)  # compile before samples flow
+        derotate(silence, 0j, 0.0)  # compile before samples flow
         keep_phase(self._filter(silence, 0, 1, 1))
 
     def extent(self, head: Marker) -> tuple[int, int]:
@@ -81,7 +80,7 @@ class Acquirer:
         """The burst in the (2, n) samples of `extent(head)`, which are overwritten; None if it has no tail."""
         origin, ratio = self.extent(head)[0], self._ratio
         turn = head.cfo / ratio
-        _derotate(signal, complex(*signal[:, : round(MARKER_LENGTH * ratio)].mean(axis=1, dtype=float)), turn)
+        derotate(signal, complex(*signal[:, : round(MARKER_LENGTH * ratio)].mean(axis=1, dtype=float)), turn)
         first = self._measure(signal, head.sample - origin, head_marker(), ratio, turn)
         start = first.time - (MARKER_LENGTH - 1) / 2 * ratio
         tail_start = self._find_tail(signal, start + self._distance * ratio, first.cfo)
@@ -165,13 +164,3 @@ class Acquirer:
 def _inliers(sizes: np.ndarray) -> np.ndarray:
     """Which of these magnitudes Gaussian noise could have made, judging by their median."""
     return sizes <= math.sqrt(_OUTLIER / math.log(2)) * np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]
-
-
-@kernel
-def _derotate(signal: np.ndarray, dc: complex, turn: float) -> None:
-    """Subtract `dc` from (2, n) samples, and shift them down by `turn` cycles a sample."""
-    phase, advance = 1 + 0j, cmath.exp(-2j * math.pi * turn)
-    for n in range(signal.shape[1]):
-        sample = (complex(signal[0, n], signal[1, n]) - dc) * phase
-        signal[0, n], signal[1, n] = sample.real, sample.imag
-        phase *= advance

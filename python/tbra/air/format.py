@@ -45,3 +45,8 @@ def samples_per_symbol(scheme: Scheme, sample_rate: float, symbol_rate: float) -
             f"symbols a second; it must give {limits.MIN_SAMPLES_PER_SYMBOL} to {most}"
         )
     return ratio
+
+
+def check_offset(offset_hz: float, sample_rate: float) -> float:
+    """Return `offset_hz`, if a stream at this rate can carry a signal so far from its centre."""
+    return check_real("the offset in Hz", offset_hz, -sample_rate / 2, sample_rate / 2)

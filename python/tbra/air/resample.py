@@ -1,5 +1,6 @@
 """Filtering a signal and reading it at any instants: the step shared by shaper, link and synchroniser."""
 
+import cmath
 import math
 from collections.abc import Callable
 
@@ -22,13 +23,15 @@ class Resampler:
         time = np.arange(phases + 1)[:, None] / phases - np.arange(1 - self.reach, self.reach + 1)
         self.taps = response(time).astype(np.float32)
 
-    def __call__(self, signal: np.ndarray, start: float, step: float, count: int) -> np.ndarray:
-        """(count,) complex64: the filtered signal at start, start + step, … in input samples.
+    def __call__(
+        self, signal: np.ndarray, start: float, step: float, count: int, skip: int = 0
+    ) -> np.ndarray:
+        """(count,) complex64: the filtered signal at start + k·step input samples, for k = skip, skip + 1, …
 
         The signal is (2, n) float32, I then Q, as `split` makes it. It counts as zero outside its ends.
         """
         out = np.empty(count, np.complex64)
-        _filter(signal[0], signal[1], self.taps, float(start), float(step), out)
+        _filter(signal[0], signal[1], self.taps, float(start), float(step), skip, out)
         return out
 
 
@@ -39,11 +42,17 @@ def split(samples: np.ndarray) -> np.ndarray:
 
 @kernel
 def _filter(
-    real: np.ndarray, imag: np.ndarray, taps: np.ndarray, start: float, step: float, out: np.ndarray
+    real: np.ndarray,
+    imag: np.ndarray,
+    taps: np.ndarray,
+    start: float,
+    step: float,
+    skip: int,
+    out: np.ndarray,
 ) -> None:
     phases, width = taps.shape[0] - 1, taps.shape[1]
     for k in range(len(out)):
-        time = start + k * step
+        time = start + (skip + k) * step
         whole = math.floor(time)
         row = taps[int((time - whole) * phases + 0.5)]
         first = whole + 1 - width // 2
@@ -54,3 +63,13 @@ def _filter(
             i += weights[j] * x[j]
             q += weights[j] * y[j]
         out[k] = complex(i, q)
+
+
+@kernel
+def derotate(signal: np.ndarray, dc: complex, turn: float) -> None:
+    """Subtract `dc` from (2, n) samples, and shift them down by `turn` cycles a sample."""
+    phase, advance = 1 + 0j, cmath.exp(-2j * math.pi * turn)
+    for n in range(signal.shape[1]):
+        sample = (complex(signal[0, n], signal[1, n]) - dc) * phase
+        signal[0, n], signal[1, n] = sample.real, sample.imag
+        phase *= advance

@@ -8,7 +8,7 @@ from scipy import fft
 
 from tbra.air.format import MARKER_LENGTH, MAX_CFO, head_marker
 from tbra.air.pulse import root_raised_cosine
-from tbra.air.resample import Resampler
+from tbra.air.resample import Resampler, derotate
 from tbra.jit import kernel
 
 # Noise passes a threshold t with probability exp(-t). The first test is cheap and lets a few peaks a
@@ -39,11 +39,12 @@ class MarkerSearch:
 
     Args:
         ratio: samples a symbol.
+        offset: where the signal is expected, in cycles a symbol from the stream's centre.
         most_symbols: the longest that a block may be.
     """
 
-    def __init__(self, ratio: float, most_symbols: int) -> None:
-        self._step = ratio / 2
+    def __init__(self, ratio: float, offset: float, most_symbols: int) -> None:
+        self._step, self._offset = ratio / 2, offset
         self._points = min(_FFT - 2 * MARKER_LENGTH - 2 * _MARGIN, 2 * most_symbols)
         self._filter = Resampler(lambda time: root_raised_cosine(time / ratio), _REACH * ratio, phases=16)
         self._filter.taps /= self._filter.taps.sum(axis=1, keepdims=True)  # so that DC stays constant
@@ -60,14 +61,16 @@ class MarkerSearch:
         return int(first) - self._filter.reach - 1, int(last) + self._filter.reach + 1
 
     def search(self, block: int, signal: np.ndarray) -> list[Marker]:
-        """The markers in a block, in order, from the (2, n) samples of its extent.
+        """The markers in a block, in order, from the (2, n) samples of its extent, which are overwritten.
 
         One at the very edge may be found in the next block too.
         """
         first = (block * self._points - _MARGIN) * self._step
         count = self._points + 2 * _MARGIN
+        if self._offset:
+            derotate(signal, complex(*signal.mean(axis=1, dtype=float)), self._offset / (2 * self._step))
         points = self._filter(signal, first - self.extent(block)[0], self._step, count + 2 * MARKER_LENGTH)
-        points -= _offset(points[::7])
+        points -= _centre(points[::7])
         keep_phase(points)
         sums = fft.ifft(fft.fft(points[2:] * points[:-2].conj(), _FFT) * self._templates)[:, :count]
         scores = sums.real**2 + sums.imag**2
@@ -82,7 +85,9 @@ class MarkerSearch:
                 lines = np.abs(fft.fft(points[at::2][:MARKER_LENGTH] * self._markers[kind], _CFO_BINS)) ** 2
                 line = np.argmax(lines * (np.abs(self._cfos) < _CFO_RANGE))
                 if lines[line] > _COHERENT * MARKER_LENGTH:
-                    found.append(Marker(first + at * self._step, float(self._cfos[line]), kind == 0))
+                    found.append(
+                        Marker(first + at * self._step, self._offset + float(self._cfos[line]), kind == 0)
+                    )
         return found
 
 
@@ -95,7 +100,7 @@ def keep_phase(points: np.ndarray) -> None:
         points[n] = complex(i * scale, q * scale)
 
 
-def _offset(points: np.ndarray) -> complex:
+def _centre(points: np.ndarray) -> complex:
     """The mean of the points, leaving out any that lie far from the rest."""
     middle = len(points) // 2
     centre = complex(np.partition(points.real, middle)[middle], np.partition(points.imag, middle)[middle])

@@ -1,12 +1,12 @@
 """The streaming synchroniser: samples in, corrected frames out."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tbra.air.acquire import Acquirer, Burst
-from tbra.air.format import MARKER_LENGTH, SYMBOL_RATE, burst_length, samples_per_symbol
+from tbra.air.format import MARKER_LENGTH, SYMBOL_RATE, burst_length, check_offset, samples_per_symbol
 from tbra.air.search import Marker, MarkerSearch
 from tbra.air.window import Window
 from tbra.scheme.scheme import Scheme
@@ -21,6 +21,7 @@ class SyncCounts:
     Attributes:
         samples: taken in.
         spoiled_samples: NaN or infinite, and taken as zero.
+        full_scale_samples: with I or Q at ±1 or beyond, where a radio clips.
         bursts: delivered.
         gaps: places where the source lost samples.
         cut_bursts: lost because a gap fell inside them.
@@ -31,6 +32,7 @@ class SyncCounts:
 
     samples: int = 0
     spoiled_samples: int = 0
+    full_scale_samples: int = 0
     bursts: int = 0
     gaps: int = 0
     cut_bursts: int = 0
@@ -43,14 +45,20 @@ class Synchroniser:
     """Finds every burst of a stream, at any level and with any DC.
 
     A burst comes out by the time its last symbol has gone in, so nothing is left to flush. The results do
-    not depend on how the stream is cut into pieces.
+    not depend on how the stream is cut into pieces. `offset_hz` is how far above the stream's centre the
+    signal is expected; carrier offsets are counted from there.
     """
 
-    def __init__(self, scheme: Scheme, sample_rate: float, symbol_rate: float = SYMBOL_RATE) -> None:
+    def __init__(
+        self, scheme: Scheme, sample_rate: float, symbol_rate: float = SYMBOL_RATE, offset_hz: float = 0.0
+    ) -> None:
         self._scheme = scheme
         self._ratio = samples_per_symbol(scheme, sample_rate, symbol_rate)
+        self._offset_hz = check_offset(offset_hz, sample_rate)
         self._length = burst_length(scheme) * self._ratio
-        self._search = MarkerSearch(self._ratio, scheme.frame_length + MARKER_LENGTH // 2)
+        self._search = MarkerSearch(
+            self._ratio, self._offset_hz / symbol_rate, scheme.frame_length + MARKER_LENGTH // 2
+        )
         self._acquirer = Acquirer(scheme, self._ratio, symbol_rate)
         self._window = Window(int(self._length + MARKER_LENGTH * self._ratio) + _PIECE)
         self._block = 0
@@ -70,8 +78,9 @@ class Synchroniser:
                 self._block += 1
             while self._heads and self._acquirer.extent(self._heads[0])[1] <= self._window.end:
                 if burst := self._acquire(self._heads.popleft()):
-                    bursts.append(burst)
+                    bursts.append(replace(burst, cfo_hz=burst.cfo_hz - self._offset_hz))
         self.counts.samples, self.counts.spoiled_samples = self._window.end, self._window.spoiled
+        self.counts.full_scale_samples = self._window.full_scale
         self.counts.bursts += len(bursts)
         self.counts.unfinished = any(head.sample >= self._free_from for head in self._heads)
         return bursts

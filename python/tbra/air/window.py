@@ -2,6 +2,7 @@
 
 import numpy as np
 
+_FULL_SCALE = 0.99  # an 8-bit radio's largest value is 127/128
 _LARGEST = 1e30  # sums of samples up to this size still fit in single precision
 
 
@@ -11,13 +12,14 @@ class Window:
     Attributes:
         end: the number of samples so far.
         spoiled: how many of them were NaN or infinite, and were taken as zero.
+        full_scale: how many had I or Q at ±1 or beyond.
     """
 
     def __init__(self, depth: int) -> None:
         self._depth = depth
         self._samples = np.zeros((2, 3 * depth), np.float32)
         self._start = -depth
-        self.end = self.spoiled = 0
+        self.end = self.spoiled = self.full_scale = 0
 
     def append(self, samples: np.ndarray) -> None:
         """Add up to `depth` complex samples."""
@@ -27,8 +29,10 @@ class Window:
             self._start, at = self.end - self._depth, self._depth
         new = self._samples[:, at : at + len(samples)]
         new[0], new[1] = samples.real, samples.imag
-        if not (new.max(initial=0) < _LARGEST and new.min(initial=0) > -_LARGEST):
-            bad = ~(np.abs(new) < _LARGEST).all(axis=0)
+        if not (new.max(initial=0) < _FULL_SCALE and new.min(initial=0) > -_FULL_SCALE):
+            sizes = np.maximum(*np.abs(new))
+            bad = ~(sizes < _LARGEST)
+            self.full_scale += np.count_nonzero(sizes >= _FULL_SCALE)
             new[:, bad] = 0
             self.spoiled += int(bad.sum())
         self.end += len(samples)

@@ -40,10 +40,21 @@ class Crowd:
         if not (self.cfos.any() or self.delays.any()):
             return patterns.T @ (symbols * self.gains[:, None]) + self.noise
         total = self.noise.ravel().copy()
-        for device, gain in enumerate(self.gains):
-            sent = np.outer(patterns[device], symbols[device]).ravel()
-            total += gain * _offset(sent, self.cfos[device], self.delays[device])
+        for device in range(len(self.ids)):
+            total += self.received(device, np.outer(patterns[device], symbols[device]).ravel())
         return total.reshape(self.noise.shape)
+
+    def received(self, device: int, symbols: np.ndarray) -> np.ndarray:
+        """What a matched filter on the common clock makes of the (N·T,) symbols of device number `device`."""
+        taps = raised_cosine(np.arange(-SPAN, SPAN + 1) - self.delays[device])
+        late = np.convolve(symbols, taps)[SPAN:-SPAN] if self.delays[device] else symbols
+        return self.gains[device] * late * np.exp(2j * np.pi * self.cfos[device] * np.arange(len(symbols)))
+
+    def part(self, devices: slice) -> "Crowd":
+        """Some of the devices, with all of the noise."""
+        arrays = (self.ids, self.gains, self.cfos, self.delays)
+        ids, gains, cfos, delays = (array[devices] for array in arrays)
+        return Crowd(self.scheme, ids, gains, cfos, delays, self.noise)
 
 
 def draw_crowd(scheme: Scheme, channel: Channel, devices: int, seed: int, frame: int = 0) -> Crowd:
@@ -83,10 +94,3 @@ def _stream(seed: int, frame: int, purpose: int) -> np.random.Generator:
     return np.random.Generator(
         np.random.PCG64(np.random.SeedSequence(check_int("seed", seed, 0), spawn_key=key))
     )
-
-
-def _offset(symbols: np.ndarray, cfo: float, delay: float) -> np.ndarray:
-    """What a matched filter on the common clock makes of one device's (N·T,) symbols."""
-    taps = raised_cosine(np.arange(-SPAN, SPAN + 1) - delay)
-    late = np.convolve(symbols, taps)[SPAN:-SPAN]
-    return late * np.exp(2j * np.pi * cfo * np.arange(len(symbols)))

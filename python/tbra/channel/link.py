@@ -10,7 +10,7 @@ from tbra.channel.model import complex_normal
 from tbra.errors import check_int, check_real
 
 _REACH = 16  # samples on each side of the interpolator
-_BLOCK = 2048  # output comes in whole blocks, so it does not depend on how the input was cut
+_BLOCK = 8192  # time and phase advance by whole blocks, so rounding does not depend on how the input is cut
 
 
 @dataclass(frozen=True)
@@ -40,42 +40,39 @@ class Link:
 
 
 class LinkStream:
-    """Applies a `Link` to a stream. `link` may be replaced on the way; the first delay stays."""
+    """Applies a `Link` to a stream, holding back only the interpolator's last 17 samples.
+
+    `link` may be replaced on the way; the first delay stays.
+    """
 
     def __init__(self, link: Link, seed: int) -> None:
-        self.link = link
+        self.link = self._block_link = link
         self._rng = np.random.default_rng(check_int("seed", seed, 0))
         self._interpolate = Resampler(_windowed_sinc, _REACH, phases=4096)
         self._held = split(np.zeros(0))
-        self._whole, self._fraction = math.floor(-link.delay), -link.delay % 1
-        self._phase = 0.0
-        self._interpolate(split(np.zeros(1)), 0, 1, 1)  # compile before samples flow
+        self._time, self._phase, self._done = -float(link.delay), 0.0, 0
+        self._interpolate(split(np.zeros(2)), 0, 1, 1)  # compile before samples flow
 
     def push(self, samples: np.ndarray) -> np.ndarray:
         """Take (n,) complex samples, and return the complex64 output that they complete."""
         self._held = np.concatenate([self._held, split(samples)], axis=1)
-        blocks = [np.zeros(0, np.complex64)]
-        while self._whole + _BLOCK / (1 + self.link.clock_ppm * 1e-6) + _REACH + 1 < self._held.shape[1]:
-            blocks.append(self._block(self.link))
-        return np.concatenate(blocks)
-
-    def flush(self) -> np.ndarray:
-        """End the stream: return the output that is still held back."""
-        owed = self._held.shape[1] - self._whole
-        return self.push(np.zeros(2 * _BLOCK))[:owed]
-
-    def _block(self, link: Link) -> np.ndarray:
-        step = 1 / (1 + link.clock_ppm * 1e-6)
-        out = self._interpolate(self._held, self._whole + self._fraction, step, _BLOCK)
-        if link.cfo or self._phase:
-            out *= np.exp(2j * np.pi * (self._phase + link.cfo * np.arange(_BLOCK)))
-        out += link.dc + complex_normal(self._rng, (_BLOCK,)) * math.sqrt(link.noise_var)
-        self._phase = (self._phase + link.cfo * _BLOCK) % 1
-        advance, self._fraction = divmod(self._fraction + step * _BLOCK, 1)
-        spent = max(self._whole + int(advance) - _REACH, 0)
-        self._whole += int(advance) - spent
-        self._held = self._held[:, spent:]
-        return out
+        pieces = [np.zeros(0, np.complex64)]
+        while True:
+            link = self._block_link = self._block_link if self._done else self.link
+            step = 1 / (1 + link.clock_ppm * 1e-6)
+            ready = min(math.floor((self._held.shape[1] - _REACH - 1 - self._time) / step), _BLOCK)
+            if ready <= self._done:
+                return np.concatenate(pieces)
+            out = self._interpolate(self._held, self._time, step, ready - self._done, self._done)
+            if link.cfo or self._phase:
+                out *= np.exp(2j * np.pi * (self._phase + link.cfo * np.arange(self._done, ready)))
+            out += link.dc + complex_normal(self._rng, out.shape) * math.sqrt(link.noise_var)
+            pieces.append(out)
+            self._done = ready % _BLOCK
+            if ready == _BLOCK:
+                spent = max(math.floor(self._time + step * _BLOCK) - _REACH, 0)
+                self._held, self._time = self._held[:, spent:], self._time + step * _BLOCK - spent
+                self._phase = (self._phase + link.cfo * _BLOCK) % 1
 
 
 def _windowed_sinc(time: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tbra import limits
 from tbra.air.format import SYMBOL_RATE
-from tbra.errors import check_choice, check_real
+from tbra.errors import SettingError, check_choice, check_real
 
 FADINGS = ("rayleigh", "rician", "none")
 
@@ -70,3 +70,10 @@ class Channel:
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
     """Draws of CN(0, 1). Two calls in a row give the same values as one long call."""
     return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0] * math.sqrt(0.5)
+
+
+def checked_channel(channel: Channel | None) -> Channel:
+    """The channel that a caller gave, or the default."""
+    if channel is not None and not isinstance(channel, Channel):
+        raise SettingError(f"channel must be a tbra.Channel; got {channel!r:.40}")
+    return channel or Channel()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from tbra import limits
 from tbra.decoders.base import NOISE_FLOOR, Decoder, Result
 from tbra.decoders.interference import find_interference
 from tbra.decoders.residual import is_white
@@ -44,7 +45,7 @@ class BlindSettings:
     confidence: float = 0.5
 
     def __post_init__(self) -> None:
-        check_real("confidence", self.confidence, 0.05, 0.999)
+        check_real("confidence", self.confidence, *limits.CONFIDENCE)
 
 
 class Detection(NamedTuple):
@@ -111,17 +112,18 @@ class BlindDecoder(Decoder):
         negligible = energy < max(_NEGLIGIBLE, (noise_var or 0) / 4) * frame.size
         likely = np.count_nonzero(found.probabilities > 0.5)
         # Devices that are there but cannot be named leave a residual that only looks like noise.
-        is_noise = bool(negligible or is_white(residual)) and found.devices < 2 * likely + len(frame) / 4
+        is_noise = bool(negligible or (is_white(residual) and found.devices < 2 * likely + len(frame) / 4))
+        converged = bool(negligible or found.converged)
         keep = (found.probabilities > self.settings.confidence) & (gains != 0)
         keep &= np.abs(gains) > _RANGE * np.abs(gains).max(initial=0)
         # A decoder cannot tell how small a frame is. The hint keeps an empty one from being magnified.
         keep &= np.abs(gains) ** 2 * self.scheme.replicas * frame.shape[1] > _LEAST_SNR * (noise_var or 0)
-        if not (is_noise and found.converged):
+        if not (is_noise and converged):
             keep &= found.probabilities > _DOUBTFUL_CONFIDENCE
             keep &= np.abs(gains) > _DOUBTFUL_RANGE * np.abs(gains).max(initial=0)
         ids = found.ids[keep].tolist()
         noise_var = max(energy / max(frame.size - len(gains), 1), NOISE_FLOOR)
-        return Result(ids, gains[keep], noise_var, round(found.devices), found.converged, is_noise)
+        return Result(ids, gains[keep], noise_var, round(found.devices), converged, is_noise)
 
     def _fit(self, frame: np.ndarray, found: Detection) -> tuple[np.ndarray, np.ndarray]:
         """The (K,) joint gains of the detected IDs, zero for any that is redundant, and the (N, T) residual."""

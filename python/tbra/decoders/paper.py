@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -12,6 +13,8 @@ from tbra.decoders.demodulation import estimate_gains, soft_symbols
 from tbra.decoders.residual import is_white
 from tbra.errors import SettingError, check_int, check_real
 from tbra.scheme.scheme import Scheme, indicator
+
+_LARGE_RANK = 48
 
 
 @dataclass(frozen=True)
@@ -106,9 +109,13 @@ class PaperDecoder(Decoder):
         warm_up = math.ceil(round(settings.warm_up * (1 + load) * sweeps, 6))
         ridge = settings.ridge * (1 + load) * noise_var
 
+        # Large systems are solved in single precision, which is twice as fast, if the ridge keeps them safe.
+        single = rank > _LARGE_RANK and ridge > 1e-6 * np.vdot(frame, frame).real
+        frame = frame.astype(np.complex64 if single else np.complex128)
+
         # The first update replaces the signal factor, so the paper's start for it never matters.
         factors = [
-            _normalise(rng.random((rank, size)), weight)
+            _normalise(rng.random((rank, size)).astype(frame.real.dtype), weight)
             for size, weight in zip(scheme.sizes, scheme.weights, strict=True)
         ]
         grams = [factor @ factor.T for factor in factors]
@@ -140,7 +147,7 @@ class PaperDecoder(Decoder):
 
 def _khatri_rao(factors: list[np.ndarray], rank: int) -> np.ndarray:
     """(rank, ΠNl): the Kronecker product of each component's rows."""
-    product = np.ones((rank, 1))
+    product = np.ones((rank, 1), np.float32)
     for factor in factors:
         product = (product[:, :, None] * factor[:, None, :]).reshape(rank, -1)
     return product
@@ -148,21 +155,24 @@ def _khatri_rao(factors: list[np.ndarray], rank: int) -> np.ndarray:
 
 def _signal_update(frame: np.ndarray, patterns: np.ndarray, ridge: float) -> np.ndarray:
     """(rank, T) regularised least squares, solved in the smaller of the two dimensions."""
-    real = frame.view(np.float64)
+    real = frame.view(frame.real.dtype)
     if len(patterns) <= len(frame):
         solution = _solve(patterns @ patterns.T, patterns @ real, ridge)
     else:
         solution = patterns @ _solve(patterns.T @ patterns, real, ridge)
-    return np.ascontiguousarray(solution).view(np.complex128)
+    return np.ascontiguousarray(solution).view(frame.dtype)
 
 
 def _contract(matched: np.ndarray, factors: list[np.ndarray], mode: int) -> np.ndarray:
     """(rank, Nl): each row of (rank, N) `matched`, summed against its other modes' factors."""
-    rank = len(matched)
-    before, after = _khatri_rao(factors[:mode], rank), _khatri_rao(factors[mode + 1 :], rank)
-    return np.einsum(
-        "kanb,ka,kb->kn", matched.reshape(rank, before.shape[1], -1, after.shape[1]), before, after
-    )
+    others = [np.ones_like(factor) if index == mode else factor for index, factor in enumerate(factors)]
+    return (matched * _khatri_rao(others, len(matched))) @ _rows_of(tuple(f.shape[1] for f in factors), mode)
+
+
+@lru_cache(maxsize=limits.MAX_MODES)
+def _rows_of(sizes: tuple[int, ...], mode: int) -> np.ndarray:
+    """(N, Nl): 1 at each occasion's index in this mode."""
+    return indicator(np.indices(sizes)[mode].reshape(-1, 1), sizes[mode]).astype(np.complex64)
 
 
 def _solve(gram: np.ndarray, right: np.ndarray, ridge: float) -> np.ndarray:
@@ -174,9 +184,11 @@ def _solve(gram: np.ndarray, right: np.ndarray, ridge: float) -> np.ndarray:
 
 def _normalise(factor: np.ndarray, weight: int) -> np.ndarray:
     factor = np.maximum(factor, 0)
-    return factor * (math.sqrt(weight) / np.maximum(np.linalg.norm(factor, axis=1, keepdims=True), 1e-100))
+    return factor * (math.sqrt(weight) / np.maximum(np.linalg.norm(factor, axis=1, keepdims=True), 1e-18))
 
 
 def _project(factor: np.ndarray, weight: int) -> np.ndarray:
     """The nearest codeword has its ones at the largest entries."""
-    return indicator(np.argsort(-factor, axis=1, kind="stable")[:, :weight], factor.shape[1])
+    return indicator(np.argsort(-factor, axis=1, kind="stable")[:, :weight], factor.shape[1]).astype(
+        factor.dtype
+    )

@@ -5,8 +5,9 @@ from importlib import import_module
 from typing import Any
 
 from tbra.decoders.base import Decoder
+from tbra.decoders.dictionary.entries import refusal
 from tbra.errors import SettingError, check_choice
-from tbra.scheme.scheme import Scheme
+from tbra.scheme.scheme import Scheme, checked_scheme
 
 # Named, not imported: Numba loads only when a decoder is made.
 _CLASSES = {
@@ -17,6 +18,13 @@ _CLASSES = {
 DECODERS = ("auto", *_CLASSES)
 
 
+def resolve(name: str, scheme: Scheme) -> str:
+    """The decoder that `name` stands for: "auto" is the best that the scheme allows."""
+    if check_choice("the decoder", name, DECODERS) == "auto":
+        return "cpd" if refusal(scheme) else "dictionary"
+    return name
+
+
 def make_decoder(name: str = "auto", scheme: Scheme | None = None, **settings: Any) -> Decoder:
     """Make a decoder for `scheme`, or for the default scheme.
 
@@ -24,13 +32,8 @@ def make_decoder(name: str = "auto", scheme: Scheme | None = None, **settings: A
         name: "dictionary", "cpd", "cpd-paper", or "auto" for the best that the scheme allows.
         settings: `confidence` for "dictionary" and "cpd"; the fields of `PaperSettings` for "cpd-paper".
     """
-    scheme = Scheme() if scheme is None else scheme
-    if not isinstance(scheme, Scheme):
-        raise SettingError(f"scheme must be a tbra.Scheme; got {scheme!r:.40}")
-    if check_choice("the decoder", name, DECODERS) == "auto":
-        from tbra.decoders.dictionary.entries import refusal
-
-        name = "cpd" if refusal(scheme) else "dictionary"
+    scheme = checked_scheme(scheme)
+    name = resolve(name, scheme)
     module, _, attribute = _CLASSES[name].partition(":")
     kind = getattr(import_module(module), attribute)
     known = inspect.signature(kind.Settings).parameters

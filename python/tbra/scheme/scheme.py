@@ -133,6 +133,13 @@ class Scheme:
         return np.array([check_int("an ID", value, 0, top) for value in ids], np.uint64)
 
 
+def checked_scheme(scheme: Scheme | None) -> Scheme:
+    """The scheme that a caller gave, or the default."""
+    if scheme is not None and not isinstance(scheme, Scheme):
+        raise SettingError(f"scheme must be a tbra.Scheme; got {scheme!r:.40}")
+    return scheme or Scheme()
+
+
 def kronecker(ones: list[np.ndarray], sizes: tuple[int, ...]) -> np.ndarray:
     """(K, ΠCl): where the Kronecker product of one word a mode has its ones, from each word's, (K, Cl)."""
     used = np.zeros((len(ones[0]), 1), np.int32)

@@ -1,0 +1,44 @@
+"""GNU Radio blocks for tensor-based random access. They only move data and messages; `tbra` does the rest."""
+
+from gnuradio.tbra._block_fading import block_fading
+from gnuradio.tbra._burst_shaper import burst_shaper
+from gnuradio.tbra._crowd import crowd
+from gnuradio.tbra._decoder import cpd_sic_decoder, dictionary_decoder
+from gnuradio.tbra._device import device
+from gnuradio.tbra._error_rate import error_rate
+from gnuradio.tbra._frame_buffer import frame_buffer
+from gnuradio.tbra._frame_sync import frame_sync
+from gnuradio.tbra._id_source import id_source
+from gnuradio.tbra._link import link
+from gnuradio.tbra._occasion_mapper import occasion_mapper
+from gnuradio.tbra._reader import reader
+from gnuradio.tbra._recording_sink import recording_sink
+from gnuradio.tbra._recording_source import recording_source
+from gnuradio.tbra._runtime import raise_failure
+from gnuradio.tbra._tensor_reshape import tensor_reshape
+
+# So that `from gnuradio import tbra` is all that a flowgraph needs.
+from tbra import Channel, Scheme, __version__
+
+__all__ = [
+    "Channel",
+    "Scheme",
+    "__version__",
+    "block_fading",
+    "burst_shaper",
+    "cpd_sic_decoder",
+    "crowd",
+    "device",
+    "dictionary_decoder",
+    "error_rate",
+    "frame_buffer",
+    "frame_sync",
+    "id_source",
+    "link",
+    "occasion_mapper",
+    "raise_failure",
+    "reader",
+    "recording_sink",
+    "recording_source",
+    "tensor_reshape",
+]

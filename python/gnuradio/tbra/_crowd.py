@@ -1,0 +1,62 @@
+"""Crowd."""
+
+from gnuradio.tbra._messages import to_pmt
+from gnuradio.tbra._stream import StreamBlock
+
+from tbra.channel.crowd import check_devices, draw_crowd
+from tbra.channel.model import Channel, checked_channel
+from tbra.errors import check_int
+from tbra.expected import CYCLE
+from tbra.scheme.scheme import Scheme, checked_scheme
+
+
+class crowd(StreamBlock):
+    """Writes the summed frames of many devices, and publishes their IDs on `sent`.
+
+    Args:
+        channel: the default is Rayleigh fading at 5 dB. With `snr_db=inf` no noise is added.
+        frames: how many to write; 0 for no end.
+        cycle: repeat the seed's first 256 frames, so that a distant Error Rate can tell what was sent.
+        first_frame: the number to count from.
+        play: only these devices of the crowd, for when other transmitters play the rest.
+    """
+
+    def __init__(
+        self,
+        scheme: Scheme | None = None,
+        devices: int = 128,
+        channel: Channel | None = None,
+        frames: int = 0,
+        seed: int = 0,
+        *,
+        cycle: bool = False,
+        first_frame: int = 0,
+        play: slice | None = None,
+    ) -> None:
+        # A small buffer: frames that wait in it delay a change of devices or channel.
+        super().__init__("Crowd", reads=False, writes=True, outputs=["sent"], buffer=4096)
+        self.scheme = checked_scheme(scheme)
+        self._seed, self._cycle, self._play = check_int("seed", seed, 0), cycle, play or slice(None)
+        self._frame = check_int("first_frame", first_frame, 0)
+        self._end = self._frame + frames if check_int("frames", frames, 0) else None
+        self.set_devices(devices)
+        self.set_channel(channel)
+
+    def set_devices(self, devices: int) -> None:
+        """Change the number of devices, from the next frame on."""
+        self._devices = check_devices(self.scheme, devices)
+
+    def set_channel(self, channel: Channel | None) -> None:
+        """Change the channel, from the next frame on."""
+        self._channel = checked_channel(channel)
+
+    def _produce(self) -> bool:
+        if self._frame == self._end:
+            return False
+        number = self._frame % CYCLE if self._cycle else self._frame
+        drawn = draw_crowd(self.scheme, self._channel, self._devices, self._seed, number).part(self._play)
+        self._publish("sent", to_pmt({"frame": self._frame, "ids": drawn.ids, "gains": drawn.gains}))
+        last = {"last": True} if self._frame + 1 == self._end else {}
+        self._emit(drawn.frame().ravel(), {"frame": self._frame} | last)
+        self._frame += 1
+        return True

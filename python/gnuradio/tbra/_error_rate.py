@@ -1,0 +1,77 @@
+"""Error Rate."""
+
+from collections import deque
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from gnuradio.tbra import _messages
+from gnuradio.tbra._block import Block
+
+from tbra.errors import InputError
+from tbra.expected import ExpectedFrames
+from tbra.scheme.scheme import Scheme, checked_scheme
+from tbra.scoring import SentFrames, Tally
+
+_MAX_EARLY_REPORTS = 64
+
+
+class error_rate(Block):
+    """Scores each `report`, and publishes it on `score` with the IDs that were sent and the running totals.
+
+    Args:
+        expect: the seed of a cycling Crowd elsewhere. With None, what was sent must arrive on `sent`, from a
+            Crowd or from ID Sources.
+        devices: the size of that distant crowd; None works it out.
+    """
+
+    def __init__(
+        self, scheme: Scheme | None = None, expect: int | None = None, devices: int | None = None
+    ) -> None:
+        super().__init__("Error Rate", outputs=["score"])
+        self.scheme = checked_scheme(scheme)
+        self._sent = SentFrames()
+        self._truth = self._sent if expect is None else ExpectedFrames(self.scheme, expect, devices)
+        self._reports: deque[tuple[dict[str, Any], list[int]]] = deque(maxlen=_MAX_EARLY_REPORTS)
+        self._unnumbered = 0
+        self._listen("report", self._on_report)
+        self._listen("sent", self._on_sent)
+
+    @property
+    def tally(self) -> Tally:
+        """The totals so far."""
+        return self._truth.tally
+
+    def _on_sent(self, message: Any) -> None:
+        if _messages.is_pdu(message):
+            entries, device_id = _messages.read_id_pdu(message)
+            ids = [device_id]
+        else:
+            entries = _messages.read_dict(message)
+            ids = _messages.read_ids(entries)
+        if self._truth is not self._sent:
+            raise InputError("it expects a seed's frames, so `sent` is not read")
+        frame = _messages.read_value(entries, "frame", int)
+        self._sent.add(self._unnumbered if frame is None else frame, ids)
+        self._unnumbered += 1
+        self._score()
+
+    def _on_report(self, message: Any) -> None:
+        entries = _messages.read_dict(message)
+        self._reports.append((entries, _messages.read_ids(entries)))
+        self._score()
+
+    def _score(self) -> None:
+        # What was sent is published first, but the ports are read in no fixed order.
+        while self._reports and self._truth and not self._waiting("sent"):
+            entries, ids = self._reports.popleft()
+            sent, tally = self._truth.score(ids), self.tally
+            totals = {f"total_{key}": value for key, value in asdict(tally).items()}
+            rates = {"mer": tally.mer, "false_per_frame": tally.false_per_frame}
+            self._publish(
+                "score", _messages.to_pmt(entries | {"sent": np.array(sent, np.uint64)} | totals | rates)
+            )
+
+    def _drain(self) -> None:
+        self._score()
+        self._sent.close()

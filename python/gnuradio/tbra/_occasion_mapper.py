@@ -1,0 +1,39 @@
+"""Occasion Mapper."""
+
+from collections import deque
+from typing import Any
+
+from gnuradio.tbra import _runtime
+from gnuradio.tbra._messages import read_id_pdu
+from gnuradio.tbra._stream import StreamBlock, Tags
+
+from tbra.errors import InputError
+from tbra.scheme.scheme import Scheme, checked_scheme
+
+
+class occasion_mapper(StreamBlock):
+    """Turns each ID PDU on `in` into the device's N·T symbols. The PDU's metadata tags the first."""
+
+    def __init__(self, scheme: Scheme | None = None) -> None:
+        super().__init__("Occasion Mapper", reads=False, writes=True)
+        self.scheme = checked_scheme(scheme)
+        self._ids: deque[tuple[int, Tags]] = deque()
+        self._frames = 0
+        self._listen("in", self._on_id)
+
+    def _on_id(self, message: Any) -> None:
+        metadata, device_id = read_id_pdu(message)
+        if device_id >> self.scheme.id_bits:
+            raise InputError(f"ID {device_id} does not fit in {self.scheme.id_bits} bits")
+        self._ids.append((device_id, {"frame": self._frames} | metadata))
+        self._frames += 1
+
+    def _held(self) -> int:
+        return len(self._ids)
+
+    def _produce(self) -> bool:
+        if self._ids:
+            device_id, tags = self._ids.popleft()
+            self._emit(self.scheme.encode(device_id).ravel(), tags)
+            _runtime.notify()
+        return True

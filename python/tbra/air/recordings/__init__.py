@@ -1,0 +1,1 @@
+"""Reading IQ recordings as people have them, and writing SigMF."""

@@ -1,0 +1,132 @@
+"""Reading SigMF metadata.
+
+The `sigmf` package maps whole files, stops at byte-order marks and overlooks the header bytes of later
+captures, so it serves only for writing.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from tbra import limits
+from tbra.air.format import FORMAT_VERSION
+from tbra.air.recordings.layout import Layout, Span
+from tbra.air.recordings.samples import SampleFormat, parse_format
+from tbra.errors import InputError
+
+SIGNAL_KEYS = ("symbol_rate", "sizes", "weights", "id_bits", "mapping", "offset_hz")
+
+
+class Metadata:
+    """The contents of a `.sigmf-meta` file.
+
+    Attributes:
+        dataset: the name of the data file, if it is not the usual one.
+    """
+
+    def __init__(self, text: bytes) -> None:
+        document = _parse(text)
+        if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
+            raise InputError('the metadata has no "global" object')
+        self._global = {key: value for key, value in document["global"].items() if value is not None}
+        self._captures = document.get("captures") or []
+        if not isinstance(self._captures, list) or not all(isinstance(each, dict) for each in self._captures):
+            raise InputError('the metadata\'s "captures" is not a list of objects')
+        if (version := _whole(self._global, "tbra:format_version", 1)) > FORMAT_VERSION:
+            raise InputError(
+                f"it has tbra:format_version {version}, newer than this release's {FORMAT_VERSION}: upgrade gr-tbra"
+            )
+        major = str(self._global.get("core:version", "1")).lstrip("v").partition(".")[0]
+        if major.isdecimal() and major not in ("0", "1"):
+            raise InputError(
+                f"it has SigMF core:version {major:.9}, newer than the 1 that this release reads"
+            )
+        self.dataset = self._global.get("core:dataset")
+        if self.dataset is not None and not _is_file_name(self.dataset):
+            raise InputError(f"core:dataset must name a file beside the metadata; got {self.dataset!r:.60}")
+
+    def layout(self, path: Path, start: int, size: int, given: SampleFormat | None) -> Layout:
+        """The layout of a dataset that fills `size` bytes of `path` from `start` on."""
+        sample_format = given or self._format()
+        channels = _whole(self._global, "core:num_channels", 1)
+        rate = _number(self._global, "core:sample_rate") if "core:sample_rate" in self._global else None
+        signal = {key: self._global[f"tbra:{key}"] for key in SIGNAL_KEYS if f"tbra:{key}" in self._global}
+        spans = self._spans(start, size, 2 * sample_format.width * channels)
+        checksum = self._global.get("core:sha512")
+        covered = (str(checksum).strip().lower(), (start, size)) if checksum else None
+        return Layout(path, spans, sample_format, rate, channels, signal, covered)
+
+    def _format(self) -> SampleFormat:
+        name = self._global.get("core:datatype")
+        if not isinstance(name, str) or not (found := parse_format(name.strip())):
+            raise InputError(f"core:datatype is {name!r:.40}, which is no SigMF datatype: give --format")
+        return found
+
+    def _spans(self, start: int, size: int, stride: int) -> list[Span]:
+        end = start + size - _whole(self._global, "core:trailing_bytes", 0)
+        captures = [
+            (_whole(each, "core:sample_start", 0), _whole(each, "core:header_bytes", 0))
+            for each in self._captures
+        ]
+        offset = _whole(self._global, "core:offset", 0)
+        # Sample numbers should count from core:offset, but many writers count from 0 all the same.
+        sample = offset if all(first >= offset for first, _ in captures) else 0
+        spans: list[Span] = []
+        for first, header in sorted(captures):
+            if header:
+                length = (first - sample) * stride
+                spans.append((start, max(min(length, end - start), 0)))
+                start, sample = start + length + header, first
+        return [*spans, (start, max(end - start, 0))]
+
+
+def check_size(size: int) -> None:
+    """Refuse metadata of this many bytes if it is past the limit."""
+    if size > limits.MAX_METADATA_BYTES:
+        raise InputError(f"the metadata has {size} bytes; the limit is {limits.MAX_METADATA_BYTES}")
+
+
+def _parse(text: bytes) -> Any:
+    try:
+        try:
+            decoded = text.decode(json.detect_encoding(text))
+        except UnicodeDecodeError:
+            decoded = text.decode("latin-1")  # only free text can differ, and none is read
+        return json.loads(decoded.rstrip("\0\x1a"), object_pairs_hook=_without_conflicts, strict=False)
+    except json.JSONDecodeError as error:
+        raise InputError(f"the metadata is not JSON: {error.msg} at line {error.lineno}") from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError("the metadata is nested too deeply, or holds an endless number") from None
+
+
+def _without_conflicts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result = dict(pairs)
+    if len(result) < len(pairs):
+        for key, value in pairs:
+            if result[key] != value:
+                raise InputError(f"the metadata gives {key!r:.40} twice, with different values")
+    return result
+
+
+def _is_file_name(name: object) -> bool:
+    return isinstance(name, str) and name not in ("", ".", "..") and not set(name) & set("/\\\0")
+
+
+def _number(entries: dict[str, Any], key: str) -> float:
+    value = entries[key]
+    try:
+        if not isinstance(value, bool) and 0 <= float(value) < 1e19:
+            return float(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{key} must be a number, 0 or more; got {value!r:.40}")
+
+
+def _whole(entries: dict[str, Any], key: str, default: int) -> int:
+    if entries.get(key) is None:
+        return default
+    if not (number := _number(entries, key)).is_integer():
+        raise InputError(f"{key} must be a whole number; got {number}")
+    return entries[key] if isinstance(entries[key], int) else int(number)
