@@ -1,0 +1,153 @@
+"""Drawing sweeps."""
+
+import io
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tbra.errors import InputError, SettingError, check_choice
+from tbra.scheme.scheme import Scheme
+from tbra.study.curves import AXES, TRAITS, choose_axis, curves, traits
+from tbra.study.files import replace_file
+from tbra.study.published import published_mer
+from tbra.study.results import read_results
+from tbra.study.rows import Row
+
+# For each metric: the property of `Row`, and the axis title.
+METRICS = {
+    "mer": ("mer", "Message error rate"),
+    "throughput": ("throughput", "Throughput (messages an occasion)"),
+    "false_ids": ("false_per_frame", "False IDs a frame"),
+}
+_FORMATS = ("png", "pdf", "svg")
+# Okabe and Ito's colours, which stay apart for the colour-blind, and two more.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6A3D9A", "#8C564B", "#777777")
+_MARKERS = "osD^vP<>X*"
+_MAX_PANELS = 8
+_PUBLISHED: dict[str, Any] = {"linestyle": ":", "linewidth": 1.1, "markersize": 5, "markerfacecolor": "none"}
+
+Results = str | os.PathLike[str] | Row
+
+
+def plot(
+    results: Results | Iterable[Results],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    metrics: Sequence[str] = tuple(METRICS),
+    axis: str | None = None,
+    split: str | None = None,
+    receivers: Sequence[str] | None = None,
+    paper: bool = False,
+    title: str | None = None,
+    overwrite: bool = False,
+) -> Any:
+    """Draw rates with their 95% intervals, and return the Matplotlib figure.
+
+    Args:
+        results: CSV files of sweeps, or rows.
+        out: a .png, .pdf or .svg file to write.
+        metrics: any of "mer", "throughput" and "false_ids".
+        axis: the setting along the horizontal axis; the default is the one with most values.
+        split: a setting whose values each get their own panels, such as "scheme" or "snr_db".
+        receivers: draw only these.
+        paper: overlay the paper's published points.
+    """
+    from matplotlib.figure import Figure
+
+    metrics = [check_choice("a metric", metric, METRICS) for metric in metrics]
+    path = None if out is None else check_output(out, overwrite)
+    rows = [row for row in _rows(results) if receivers is None or row.point.receiver in receivers]
+    if not rows:
+        raise InputError("there are no results to draw")
+    axis = choose_axis(rows, axis)
+    if paper and axis != "devices":
+        raise SettingError("the paper's points need devices along the horizontal axis")
+    panels = curves(rows, axis, split and check_choice("the setting to split by", split, TRAITS))
+    if len(panels) > _MAX_PANELS:
+        raise SettingError(f"splitting by {split} makes {len(panels)} panels; the limit is {_MAX_PANELS}")
+
+    shape = (len(metrics), len(panels)) if split else (1, len(metrics))
+    figure = Figure(figsize=(4.4 * shape[1] + 2.8, 3.7 * shape[0] + 0.5), layout="constrained")
+    grid = figure.subplots(*shape, squeeze=False, sharex=True, sharey="row" if split else False)
+    labels = list(dict.fromkeys(label for panel in panels.values() for label in panel))
+    for metric, line in zip(metrics, grid if split else grid.T, strict=True):
+        for axes, (heading, panel) in zip(line, panels.items(), strict=True):
+            _draw(axes, panel, labels, metric, axis, paper)
+            axes.set(xlabel=AXES[axis][0], ylabel=METRICS[metric][1], title=heading)
+    legend = {
+        label: line
+        for axes in figure.axes
+        for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(legend.values(), legend.keys(), loc="outside right center", frameon=False, fontsize=9)
+    frames = sorted({row.frames for row in rows})
+    count = f"{frames[0]}" if len(frames) == 1 else f"{frames[0]} to {frames[-1]}"
+    figure.supxlabel(f"Simulated; {count} frames a point; bands are 95% intervals", fontsize=8, color="0.4")
+    if title:
+        figure.suptitle(title, parse_math=False)
+    if path:
+        image = io.BytesIO()
+        figure.savefig(image, format=path.suffix[1:].lower(), dpi=130)
+        replace_file(path, image.getvalue())
+    return figure
+
+
+def check_output(out: str | os.PathLike[str], overwrite: bool) -> Path:
+    """Return the path, if a plot may be written there."""
+    path = Path(out)
+    check_choice("the plot's file ending", path.suffix[1:].lower(), _FORMATS)
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists: choose another name, or give --overwrite")
+    return path
+
+
+def _rows(results: Results | Iterable[Results]) -> list[Row]:
+    sources = [results] if isinstance(results, str | os.PathLike | Row) else results
+    return [
+        row
+        for each in sources
+        for row in ([each] if isinstance(each, Row) else read_results(each))
+        if row.frames
+    ]
+
+
+def _draw(
+    axes: Any, panel: dict[str, list[Row]], labels: list[str], metric: str, axis: str, paper: bool
+) -> None:
+    overlaid = False
+    for label, curve in panel.items():
+        index = labels.index(label)
+        style = {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+        x = [traits(row)[axis] for row in curve]
+        rate, low, high = np.array([getattr(row, METRICS[metric][0]) for row in curve]).T
+        axes.plot(x, rate, label=label, markersize=4, linewidth=1.5, **style)
+        axes.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        if len(x) == 1:
+            axes.vlines(x, low, high, color=style["color"], alpha=0.5)
+        point = curve[0].point
+        if paper and not point.collision:
+            drawn = _overlay(axes, published_mer(point.receiver, point.scheme), metric, style)
+            overlaid |= drawn and point.receiver == "cpd-paper"
+    if paper and metric != "false_ids":
+        axes.plot([], [], label="as published", color="0.3", marker="o", **_PUBLISHED)
+        if not overlaid:
+            style = {"color": "black", "marker": "*", "label": "TBRA with SIC, as published"}
+            _overlay(axes, published_mer("cpd-paper", Scheme()), metric, style)
+    axes.grid(alpha=0.25)
+    if metric == "throughput":
+        axes.set_ylim(bottom=0, auto=None)
+    else:
+        # Logarithmic, but with room for a rate of zero.
+        axes.set_yscale("symlog", linthresh=0.01 if metric == "mer" else 0.1, linscale=0.3)
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.set_ylim(0, 1.05 if metric == "mer" else None, auto=None)
+
+
+def _overlay(axes: Any, mer: dict[int, float], metric: str, style: dict[str, Any]) -> bool:
+    if mer and metric != "false_ids":
+        values = [rate if metric == "mer" else devices / 128 * (1 - rate) for devices, rate in mer.items()]
+        axes.plot(list(mer), values, **_PUBLISHED, **style)
+    return bool(mer)
