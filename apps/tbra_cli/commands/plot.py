@@ -1,0 +1,45 @@
+"""`tbra plot`."""
+
+import argparse
+from pathlib import Path
+
+from tbra.study import plot
+from tbra.study.curves import AXES, TRAITS
+from tbra.study.plots import METRICS
+from tbra_cli import console
+from tbra_cli.ranges import values_of
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE.csv", help="results of sweeps")
+    parser.add_argument(
+        "--out", metavar="FILE", help=".png, .pdf or .svg (default: the first file's name, as .png)"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
+    names = values_of(str)
+    parser.add_argument(
+        "--metric", type=names, default=METRICS, metavar="LIST", help=f"{', '.join(METRICS)} (default all)"
+    )
+    parser.add_argument("--axis", choices=AXES, metavar="SETTING", help=f"horizontal: {', '.join(AXES)}")
+    parser.add_argument(
+        "--split", choices=TRAITS, metavar="SETTING", help="a panel for each value, as of scheme or snr_db"
+    )
+    parser.add_argument("--receiver", type=names, metavar="LIST", help="draw only these")
+    parser.add_argument("--paper", action="store_true", help="overlay the paper's published points")
+    parser.add_argument("--title", metavar="TEXT")
+
+
+def run(args: argparse.Namespace) -> None:
+    out = args.out or Path(args.files[0]).parent / f"{Path(args.files[0]).stem}.png"
+    plot(
+        args.files,
+        out,
+        metrics=args.metric,
+        axis=args.axis,
+        split=args.split,
+        receivers=args.receiver,
+        paper=args.paper,
+        title=args.title,
+        overwrite=args.overwrite,
+    )
+    console.say(f"Wrote {out}")

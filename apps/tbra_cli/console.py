@@ -1,0 +1,82 @@
+"""Standard error: warnings, progress and summaries. Users' text is never read as markup."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import TextIO
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+_console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+
+
+def say(text: str) -> None:
+    """Write one line."""
+    _console.print(
+        "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text), soft_wrap=True
+    )
+
+
+def warn(text: str) -> None:
+    """Write one line of warning."""
+    say(f"warning: {text}")
+
+
+def summary(title: str, rows: Sequence[tuple[str, ...]]) -> None:
+    """Write a title, and a table."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    say(title)
+    for row in rows:
+        say("".join(f"  {cell:{width}}" for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def is_terminal() -> bool:
+    """Whether a person is watching."""
+    return _console.is_terminal
+
+
+def progress(time_left: bool = True) -> Progress:
+    """A progress bar, shown only on a terminal."""
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
+    return Progress(
+        *columns,
+        *[TimeRemainingColumn()] * time_left,
+        console=_console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not is_terminal(),
+    )
+
+
+class Output:
+    """Standard output, for our lines alone: what GNU Radio and the drivers print goes to standard error."""
+
+    def __init__(self) -> None:
+        sys.stdout.flush()
+        self._file: TextIO = os.fdopen(os.dup(1), "w")
+        os.dup2(2, 1)
+        self._shares_screen = self._file.isatty() and is_terminal()
+
+    def write(self, line: str) -> None:
+        """Write one line at once."""
+        if self._shares_screen:
+            say(line)  # above the progress bar
+            return
+        data = f"{line}\n".encode()
+        while data:
+            data = data[os.write(self._file.fileno(), data) :]
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # A block's failure is raised again, and then becomes the command's last line.
+        if record.levelno == logging.WARNING:
+            warn(record.getMessage())
+
+
+def show_warnings() -> None:
+    """Show the library's warnings here."""
+    logger = logging.getLogger("tbra")
+    logger.handlers, logger.propagate = [_Warnings()], False
