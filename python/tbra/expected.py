@@ -28,10 +28,13 @@ class ExpectedFrames:
         self._ids = np.array([draw_ids(scheme, longest, seed, frame) for frame in range(CYCLE)])
         self._order = np.argsort(self._ids, axis=None)
         self._sorted = self._ids.ravel()[self._order]
-        self._hits = np.zeros(longest, int)
+        self.reset()
+
+    def reset(self) -> None:
+        """Count from zero again."""
+        self._hits = np.zeros(self._ids.shape[1], int)
         self._last: int | None = None
-        self._frames = self._decoded = self._lost = self._unplaced = 0
-        self.recognised = 0
+        self._frames = self._decoded = self._lost = self._unplaced = self._recognised = 0
 
     def __bool__(self) -> bool:
         """There is always a frame to score against."""
@@ -42,7 +45,7 @@ class ExpectedFrames:
         """The number of devices: as given, or as the frames so far show."""
         if self._given is not None:
             return self._given
-        return max(int(np.argmax(np.r_[0, np.cumsum(self._hits - _HEARD * self.recognised)])), 1)
+        return max(int(np.argmax(np.r_[0, np.cumsum(self._hits - _HEARD * self._recognised)])), 1)
 
     @property
     def tally(self) -> Tally:
@@ -64,7 +67,7 @@ class ExpectedFrames:
             if self._last is not None:
                 self._lost += max((frame - self._last - 1) % CYCLE - self._unplaced, 0)
             self._last, self._unplaced = frame, 0
-            self.recognised += 1
+            self._recognised += 1
         if frame is None:
             return []
         self._hits += np.isin(self._ids[frame], found)

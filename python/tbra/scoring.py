@@ -77,6 +77,10 @@ class SentFrames:
         self.tally.add(sent, decoded)
         return sorted(sent)
 
+    def reset(self) -> None:
+        """Count from zero again."""
+        self.tally = Tally()
+
     def close(self) -> None:
         """No more frames will be decoded: those that wait are lost."""
         self._lose(len(self._waiting))

@@ -33,7 +33,7 @@ class error_rate(Block):
         self._sent = SentFrames()
         self._truth = self._sent if expect is None else ExpectedFrames(self.scheme, expect, devices)
         self._reports: deque[tuple[dict[str, Any], list[int]]] = deque(maxlen=_MAX_EARLY_REPORTS)
-        self._unnumbered = 0
+        self._unnumbered, self._resetting = 0, False
         self._listen("report", self._on_report)
         self._listen("sent", self._on_sent)
 
@@ -41,6 +41,10 @@ class error_rate(Block):
     def tally(self) -> Tally:
         """The totals so far."""
         return self._truth.tally
+
+    def reset(self, *_: object) -> None:
+        """Count from zero again. Any arguments are ignored, so that GRC can call this when they change."""
+        self._resetting = True
 
     def _on_sent(self, message: Any) -> None:
         if _messages.is_pdu(message):
@@ -64,6 +68,9 @@ class error_rate(Block):
     def _score(self) -> None:
         # What was sent is published first, but the ports are read in no fixed order.
         while self._reports and self._truth and not self._waiting("sent"):
+            if self._resetting:
+                self._resetting = False
+                self._truth.reset()
             entries, ids = self._reports.popleft()
             sent, tally = self._truth.score(ids), self.tally
             totals = {f"total_{key}": value for key, value in asdict(tally).items()}

@@ -15,7 +15,7 @@ from tbra.scheme.scheme import Scheme
 
 _TAIL = 20.0  # as the search's thresholds; lower, as only a few places and one frequency are tried
 _OUTLIER = 9.0  # times the noise variance: a symbol this far off was hit by a pulse
-_TURNS = np.arange(-4, 5)  # whole turns of the carrier between the markers, around the likeliest
+_MAX_TURNS = 200  # of the carrier between the markers, tried on each side of the likeliest
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,12 +145,14 @@ class Acquirer:
         """
         rough = (first.cfo + last.cfo) / 2
         fraction = cmath.phase(last.gain * first.gain.conjugate()) / (2 * np.pi)
-        cfos = (fraction + round(rough * apart - fraction) + _TURNS) / apart
+        nearest = (fraction + round(rough * apart - fraction)) / apart
         noise_var, power = first.noise_var + last.noise_var, float(np.mean(np.abs(frame) ** 2))
         marker_power = (abs(first.gain) ** 2 + abs(last.gain) ** 2) / 2
         if not noise_var > 1e-12 * marker_power > 0 or not power:
-            return float(cfos[len(cfos) // 2])
+            return nearest
         rough_var = 1.5 * noise_var / marker_power / len(self._tail) ** 3 / (2 * np.pi) ** 2
+        turns = min(math.ceil(5 * math.sqrt(rough_var) * apart), _MAX_TURNS)
+        cfos = nearest + np.arange(-turns, turns + 1) / apart
 
         occasions, symbols = self._scheme.frame_shape
         spins = np.exp(-2j * np.pi * symbols * np.outer(cfos, np.arange(occasions)))

@@ -6,31 +6,32 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from tbra import limits
 from tbra.decoders.base import NOISE_FLOOR, Decoder, Result
-from tbra.decoders.interference import find_interference
+from tbra.decoders.interference import find_interference, power
+from tbra.decoders.joint_fit import JointFit
 from tbra.decoders.residual import is_white
-from tbra.decoders.selection import normal_equations, select
+from tbra.decoders.selection import select
 from tbra.errors import check_real
 from tbra.scheme.scheme import Scheme
 
 # The least mean SNR over all of a device's symbols. Weaker devices would only be another name for noise.
 LEAST_DEVICE_SNR = 30.0
 
-_REDUNDANT = 0.05  # an ID with less of its energy outside the span of the others
 _MAX_CLEANINGS = 3
-_HARMLESS_INTERFERENCE = 0.03  # of the residual's energy: about what a noise estimate is off by anyway
+_TRACES = 6.0  # times the interference's mean power,
+_MOST_TRACES = 0.02  # but at most this share of the strongest device's, which costs about 1% of the IDs
 
-_RANGE = 10 ** (-48 / 20)  # below this, next to the strongest device, lies the pulses' own crosstalk
-_NEGLIGIBLE = 1e-4  # of the frame's energy: a residual this small is no cause for doubt
+_NEGLIGIBLE = 1e-4  # of the frame's power: a residual this small is no cause for doubt
 _LEAST_SNR = 3.0  # over all of an ID's symbols, against the hinted noise. Detection takes about 12.
 
+# Ranges are powers next to the strongest device's. Below this one lies the pulses' own crosstalk.
+_RANGE = 10**-4.8
 # When a frame does not fit the model, probabilities run high and strong devices' errors look like weak
-# devices. Only IDs this sure, and at least this strong next to the strongest, are then reported.
+# devices. Only IDs this sure and within this range are then reported.
 _DOUBTFUL_CONFIDENCE = 0.99
-_DOUBTFUL_RANGE = 10 ** (-30 / 20)
+_DOUBTFUL_RANGE = 10**-3
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,14 @@ class BlindSettings:
 
     def __post_init__(self) -> None:
         check_real("confidence", self.confidence, *limits.CONFIDENCE)
+
+
+class Hints(NamedTuple):
+    """What a detector may start from, and the least noise variance that it may conclude."""
+
+    noise_var: float | None
+    devices: int | None
+    least_noise: float = NOISE_FLOOR
 
 
 class Detection(NamedTuple):
@@ -93,57 +102,48 @@ class BlindDecoder(Decoder):
         select(np.ones((1, 1)), np.ones(1, complex), 1, 1.0, 1.0)
 
     @abstractmethod
-    def _detect(self, frame: np.ndarray, noise_var: float | None, devices: int | None) -> Detection:
-        """Find the likely IDs in an (N, T) frame of mean power about 1. The hints are starting values."""
+    def _detect(self, frame: np.ndarray, hints: Hints) -> Detection:
+        """Find the likely IDs in an (N, T) frame of mean power about 1."""
 
     def _decode(self, frame: np.ndarray, noise_var: float | None, devices: int | None) -> Result:
+        found, gains, residual = self._detect_and_clean(frame, Hints(noise_var, devices))
+        left = power(residual)
+        negligible = left < max(_NEGLIGIBLE, (noise_var or 0) / 4)
+        # Devices that are there but cannot be named leave a residual that only looks like noise.
+        named = found.devices < 2 * np.count_nonzero(found.probabilities > 0.5) + len(frame) / 4
+        is_noise, converged = (
+            bool(negligible or (named and is_white(residual))),
+            negligible or found.converged,
+        )
+
+        powers, symbols = np.abs(gains) ** 2, self.scheme.replicas * frame.shape[1]
+        strongest, confidence = powers.max(initial=0), self.settings.confidence
+        # A decoder cannot tell how small a frame is. The hint keeps an empty one from being magnified.
+        least = max(_RANGE * strongest, _LEAST_SNR * (noise_var or 0) / symbols)
+        if not (is_noise and converged):
+            least, confidence = max(least, _DOUBTFUL_RANGE * strongest), max(confidence, _DOUBTFUL_CONFIDENCE)
+        keep = (found.probabilities > confidence) & (powers > least)
+        noise_var = max(left * frame.size / max(frame.size - len(gains), 1), NOISE_FLOOR)
+        return Result(
+            found.ids[keep].tolist(), gains[keep], noise_var, round(found.devices), converged, is_noise
+        )
+
+    def _detect_and_clean(
+        self, frame: np.ndarray, hints: Hints
+    ) -> tuple[Detection, np.ndarray, np.ndarray]:
+        """The last detection, with its (K,) gains and (N, T) residual."""
         removed = np.zeros_like(frame)
         for cleanings in range(_MAX_CLEANINGS + 1):
-            found = self._detect(frame - removed, noise_var, devices)
-            gains, residual = self._fit(frame - removed, found)
-            energy = np.vdot(residual, residual).real
-            if energy < _RANGE**2 * frame.size or cleanings == _MAX_CLEANINGS:
+            found = self._detect(frame - removed, hints)
+            cost = -math.log(prior_odds(found.devices, self.scheme.id_bits))
+            fit = JointFit(self.scheme, found.ids, found.noise_var, cost)
+            gains, residual = fit(frame - removed)
+            if power(residual) < _RANGE or cleanings == _MAX_CLEANINGS:
                 break
-            interference = find_interference(residual + removed)
-            if np.sum(np.abs(interference - removed) ** 2) < _HARMLESS_INTERFERENCE * energy:
+            if (interference := find_interference(frame, fit, removed, residual)) is None:
                 break
             removed = interference
-
-        negligible = energy < max(_NEGLIGIBLE, (noise_var or 0) / 4) * frame.size
-        likely = np.count_nonzero(found.probabilities > 0.5)
-        # Devices that are there but cannot be named leave a residual that only looks like noise.
-        is_noise = bool(negligible or (is_white(residual) and found.devices < 2 * likely + len(frame) / 4))
-        converged = bool(negligible or found.converged)
-        keep = (found.probabilities > self.settings.confidence) & (gains != 0)
-        keep &= np.abs(gains) > _RANGE * np.abs(gains).max(initial=0)
-        # A decoder cannot tell how small a frame is. The hint keeps an empty one from being magnified.
-        keep &= np.abs(gains) ** 2 * self.scheme.replicas * frame.shape[1] > _LEAST_SNR * (noise_var or 0)
-        if not (is_noise and converged):
-            keep &= found.probabilities > _DOUBTFUL_CONFIDENCE
-            keep &= np.abs(gains) > _DOUBTFUL_RANGE * np.abs(gains).max(initial=0)
-        ids = found.ids[keep].tolist()
-        noise_var = max(energy / max(frame.size - len(gains), 1), NOISE_FLOOR)
-        return Result(ids, gains[keep], noise_var, round(found.devices), converged, is_noise)
-
-    def _fit(self, frame: np.ndarray, found: Detection) -> tuple[np.ndarray, np.ndarray]:
-        """The (K,) joint gains of the detected IDs, zero for any that is redundant, and the (N, T) residual."""
-        if not len(found.ids):
-            return np.zeros(0, complex), frame
-        patterns, symbols = self.scheme.patterns(found.ids), self.scheme.symbols(found.ids)
-        gram, matches = normal_equations(patterns, symbols, frame.view(float))
-        power = len(frame) / self.scheme.replicas / len(gram)
-        ridged = gram + np.eye(len(gram)) * (found.noise_var / power)
-        factor = cho_factor(ridged.T, lower=True, overwrite_a=True, check_finite=False)
-        if factor[0].diagonal().min() ** 2 > _REDUNDANT * gram[0, 0]:
-            real, imag = cho_solve(
-                factor, np.column_stack([matches.real, matches.imag]), check_finite=False
-            ).T
-            gains = real + 1j * imag
-        else:
-            # Some sets of IDs sum to zero. A detector can be sure of them all, as each undoes the rest.
-            cost = -math.log(prior_odds(found.devices, self.scheme.id_bits)) / 2
-            chosen, gains, _ = select(
-                gram / found.noise_var, matches / found.noise_var, len(gram), power, cost
-            )
-            gains[~chosen] = 0
-        return gains, frame - (patterns.T @ (symbols * gains[:, None]).view(float)).view(complex)
+            # Cleaning leaves traces, which a detector that believed in less noise would take for devices.
+            traces = min(_TRACES * power(removed), _MOST_TRACES * np.abs(gains).max(initial=0) ** 2)
+            hints = hints._replace(least_noise=max(float(traces), NOISE_FLOOR))
+        return found, gains, residual

@@ -20,28 +20,30 @@ _LEAST_GAIN = 0.01  # in nats: smaller gains are rounding, and could go round in
 _LEAST_COUPLING = 0.02  # a swap of two IDs that are this unrelated is just a drop and an add
 
 
-def normal_equations(
-    patterns: np.ndarray, symbols: np.ndarray, frame: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The (K, K) Gram matrix of (K, N) patterns with (K, T) symbols, and their (K,) matches to an (N, 2T) frame."""
-    matches = np.einsum("kt,kt->k", (patterns @ frame).view(complex), symbols)
-    return (patterns @ patterns.T) * (symbols @ symbols.T), matches
+def gram_matrix(patterns: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+    """(K, K): the inner products of IDs with these (K, N) patterns and (K, T) symbols."""
+    return (patterns @ patterns.T) * (symbols @ symbols.T)
+
+
+def matches(patterns: np.ndarray, symbols: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    """(K,) complex: their inner products with a frame that is held as (N, 2T) reals."""
+    return np.einsum("kt,kt->k", (patterns @ frame).view(complex), symbols)
 
 
 def select(
-    gram: np.ndarray, matches: np.ndarray, members: int, gain_power: float, cost: float
+    gram: np.ndarray, heard: np.ndarray, members: int, gain_power: float, cost: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Improve the set of the first `members` candidates until no single step helps.
 
     Args:
-        gram: (K, K) and `matches`, (K,) complex, both for noise of variance 1.
+        gram: (K, K) and `heard`, (K,) complex, both for noise of variance 1.
         cost: minus the log prior odds of an ID.
 
     Returns:
         (K,) each: whether a candidate is chosen, its gain if so, and its log odds against the best
         alternative.
     """
-    matrix, vector = gram + np.eye(len(gram)) / gain_power, matches.copy()
+    matrix, vector = gram + np.eye(len(gram)) / gain_power, heard.copy()
     if members:
         inverse = matrix[:members, :members].copy()
         invert_upper(inverse)

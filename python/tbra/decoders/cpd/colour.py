@@ -7,7 +7,6 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from tbra.decoders.base import NOISE_FLOOR
 from tbra.scheme.scheme import Scheme
 
 
@@ -23,6 +22,11 @@ class Colour:
     noise_var: float
     unknown_power: float
 
+    @property
+    def swamped(self) -> bool:
+        """Whether the devices not yet found outweigh the noise."""
+        return self.unknown_power * self.scheme.replicas / self.scheme.occasions > self.noise_var
+
     def whiten(self, columns: np.ndarray) -> np.ndarray:
         """(N, k) real columns, turned and scaled so that this covariance becomes I."""
         variances = self.noise_var + self.unknown_power * _eigenvalues(self.scheme)
@@ -37,16 +41,16 @@ class Colour:
         )
 
 
-def measure_colour(scheme: Scheme, residual: np.ndarray, fitted: int) -> Colour:
+def measure_colour(scheme: Scheme, residual: np.ndarray, fitted: int, least_noise: float) -> Colour:
     """Fit the two variances to an (N, T) residual, from which `fitted` gains have been taken."""
     energies = np.sum(_turn(scheme, residual.view(np.float64)) ** 2, axis=1)
-    energies = energies * len(residual) / max(residual.size - fitted, 1) + NOISE_FLOOR
+    energies = energies * len(residual) / max(residual.size - fitted, 1) + 1e-30
     shapes = np.array([np.ones(len(energies)), _eigenvalues(scheme)])
     powers = energies.mean() / 2 / shapes.mean(axis=1)
     for _ in range(12):  # each step raises the likelihood, and keeps both variances positive
         variances = powers @ shapes
         powers *= (shapes @ (energies / variances**2)) / (shapes @ (1 / variances))
-    return Colour(scheme, max(float(powers[0]), NOISE_FLOOR), float(powers[1]))
+    return Colour(scheme, max(float(powers[0]), least_noise), float(powers[1]))
 
 
 def _turn(scheme: Scheme, columns: np.ndarray) -> np.ndarray:

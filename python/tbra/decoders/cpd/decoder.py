@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from tbra.decoders.blind import LEAST_DEVICE_SNR, BlindDecoder, Detection, most_ids, prior_odds
+from tbra.decoders.blind import LEAST_DEVICE_SNR, BlindDecoder, Detection, Hints, most_ids, prior_odds
 from tbra.decoders.cpd.als import decompose
 from tbra.decoders.cpd.candidates import nearest_valid
 from tbra.decoders.cpd.colour import measure_colour
 from tbra.decoders.cpd.pairs import untangle
-from tbra.decoders.selection import normal_equations, select
+from tbra.decoders.selection import gram_matrix, matches, select
 from tbra.scheme.scheme import Scheme
 
 _MAX_PASSES = 60
@@ -26,8 +26,8 @@ class CpdDecoder(BlindDecoder):
 
     name = "cpd"
 
-    def _detect(self, frame: np.ndarray, noise_var: float | None, devices: int | None) -> Detection:
-        state = _Cancellation(self.scheme, frame, devices or 0)
+    def _detect(self, frame: np.ndarray, hints: Hints) -> Detection:
+        state = _Cancellation(self.scheme, frame, hints)
         seen: set[int] = set()
         idle = 0
         for _ in range(_MAX_PASSES):
@@ -38,15 +38,16 @@ class CpdDecoder(BlindDecoder):
             seen |= sure
             if idle == _PATIENCE or len(state.ids) > most_ids(frame):
                 break
+        converged = idle == _PATIENCE and not state.colour.swamped
         probabilities = expit(state.margins - _OVERSTATED)
-        return Detection(state.ids, probabilities, state.devices, state.colour.noise_var, idle == _PATIENCE)
+        return Detection(state.ids, probabilities, state.devices, state.colour.noise_var, converged)
 
 
 class _Cancellation:
     """The IDs found so far in one frame, with their (K,) gains and margins, and what they leave."""
 
-    def __init__(self, scheme: Scheme, frame: np.ndarray, hinted_devices: int) -> None:
-        self._scheme, self._frame, self._hinted_devices = scheme, frame, hinted_devices
+    def __init__(self, scheme: Scheme, frame: np.ndarray, hints: Hints) -> None:
+        self._scheme, self._frame, self._hints = scheme, frame, hints
         self._rng = np.random.default_rng(0)
         self._adopt(np.zeros(0, np.uint64), np.zeros(0, complex), np.zeros(0))
 
@@ -65,20 +66,23 @@ class _Cancellation:
         proposed = nearest_valid(scheme, signals, np.vstack([occasions, scheme.occasions_of(ids[weak])]))
 
         cost = max(
-            -math.log(prior_odds(max(self.devices, self._hinted_devices), scheme.id_bits)) - slack, 1.0
+            -math.log(prior_odds(max(self.devices, self._hints.devices or 0), scheme.id_bits)) - slack, 1.0
         )
         members, doubts = untangle(scheme, ids, gains, errors, noise, self._power, cost)
         pool = np.concatenate([members, np.setdiff1d(proposed, members)])
         patterns = colour.whiten(scheme.patterns(pool).T).T
-        equations = normal_equations(patterns, scheme.symbols(pool), colour.whiten(self._frame.view(float)))
-        chosen, gains, margins = select(*equations, len(members), self._power, cost)
+        symbols = scheme.symbols(pool)
+        heard = matches(patterns, symbols, colour.whiten(self._frame.view(float)))
+        chosen, gains, margins = select(
+            gram_matrix(patterns, symbols), heard, len(members), self._power, cost
+        )
         margins = np.minimum(margins, [doubts.get(device, np.inf) for device in pool.tolist()])
         self._adopt(pool[chosen], gains[chosen], margins[chosen])
 
     def _adopt(self, ids: np.ndarray, gains: np.ndarray, margins: np.ndarray) -> None:
         self.ids, self._gains, self.margins = ids, gains, margins
         self._residual = self._frame - self._scheme.superpose(ids, gains)
-        self.colour = measure_colour(self._scheme, self._residual, len(ids))
+        self.colour = measure_colour(self._scheme, self._residual, len(ids), self._hints.least_noise)
         # Until some gains are known, all that is unknown may be one device.
         mean = (np.vdot(gains, gains).real + self.colour.unknown_power) / (len(ids) + 1)
         symbols = self._scheme.replicas * self._frame.shape[1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbra.decoders.blind import BlindDecoder, BlindSettings, Detection, most_ids
+from tbra.decoders.blind import BlindDecoder, BlindSettings, Detection, Hints, most_ids
 from tbra.decoders.dictionary.entries import entries, refusal
 from tbra.decoders.dictionary.propagation import Propagation
 from tbra.errors import SettingError
@@ -33,8 +33,8 @@ class DictionaryDecoder(BlindDecoder):
         super().__init__(scheme, settings)
         self._entries = entries(scheme)
 
-    def _detect(self, frame: np.ndarray, noise_var: float | None, devices: int | None) -> Detection:
-        beliefs = Propagation(self._entries, frame, noise_var, devices)
+    def _detect(self, frame: np.ndarray, hints: Hints) -> Detection:
+        beliefs = Propagation(self._entries, frame, hints)
         converged = beliefs.settle(_MAX_SWEEPS)
         posteriors = beliefs.posteriors
         if beliefs.devices > _CROWDED * frame.size or not converged:

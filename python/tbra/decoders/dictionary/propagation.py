@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from tbra.decoders.base import NOISE_FLOOR
-from tbra.decoders.blind import LEAST_DEVICE_SNR, prior_odds
+from tbra.decoders.blind import LEAST_DEVICE_SNR, Hints, prior_odds
 from tbra.decoders.dictionary.denoise import make_tree
 from tbra.decoders.dictionary.entries import Entries
 from tbra.decoders.dictionary.lanes import LANES
@@ -34,11 +33,11 @@ class Propagation:
     """
 
     def __init__(
-        self, entries: Entries, frame: np.ndarray, noise_var: float | None, devices: int | None
+        self, entries: Entries, frame: np.ndarray, hints: Hints
     ) -> None:
         occasions, self._symbols = frame.shape
         patterns, self._replicas = entries.occasions.shape
-        self._entries = entries
+        self._entries, (noise_var, devices, self._least_noise) = entries, hints
         self._frame = np.zeros((occasions, 2, LANES), np.float32)
         lanes = np.roll(frame[:, ::-1], -1, axis=1)  # the lowest bit first, and the pilot last
         self._frame[:, 0, : self._symbols], self._frame[:, 1, : self._symbols] = lanes.real, lanes.imag
@@ -56,7 +55,7 @@ class Propagation:
             precisions=np.zeros(patterns),
             column=np.zeros(occasions),
         )
-        self._power = max(float(np.mean(np.abs(frame) ** 2)), NOISE_FLOOR)
+        self._power = max(float(np.mean(np.abs(frame) ** 2)), self._least_noise)
         self.devices = float(min(devices or _FIRST_LOAD * occasions, len(entries.ids) / 8))
         self._start(counts, noise_var or _FIRST_NOISE * self._power)
         if noise_var is None:
@@ -75,7 +74,7 @@ class Propagation:
 
     def _start(self, counts: np.ndarray, noise_var: float) -> None:
         """Share out what is not noise among all IDs."""
-        self.noise_var = min(noise_var, 0.98 * self._power)
+        self.noise_var = min(max(noise_var, self._least_noise), 0.98 * self._power)
         total = (self._power - self.noise_var) * len(self._frame) / self._replicas
         self._beliefs.variances[:] = total * counts / counts.sum()
         self._gain_power = total / self.devices
@@ -128,7 +127,7 @@ class Propagation:
         belief_excess = np.vdot(self._whitened, self._residual) / self._symbols - order - noise_excess
         cross, own = trace - squares, order - 2 * trace + squares + 1 / (self._symbols * _VARIANCE_DOUBT**2)
         change = float((noise_excess - belief_excess * cross / own) / (squares - cross**2 / own))
-        return max(min(noise_var * max(1 + _NOISE_STEP * change, 0.25), 1.1 * self._power), NOISE_FLOOR)
+        return max(min(noise_var * max(1 + _NOISE_STEP * change, 0.25), 1.1 * self._power), self._least_noise)
 
     def _sweep(self, heat: float) -> tuple[float, float, float]:
         survey(self._entries.occasions, self._beliefs, self._surprises)
