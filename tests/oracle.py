@@ -11,9 +11,7 @@ import numpy as np
 
 
 def codebook(size, weight):
-    return np.array(
-        [[float(n in ones) for n in range(size)] for ones in itertools.combinations(range(size), weight)]
-    )
+    return np.array([[float(n in ones) for n in range(size)] for ones in itertools.combinations(range(size), weight)])
 
 
 def segment_indices(bits, codebooks):

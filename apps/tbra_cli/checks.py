@@ -16,8 +16,8 @@ _PIP = f"{shlex.quote(sys.executable)} -m pip"
 _NUMPY_ROUND_TRIP = """
 import numpy, pmt
 from gnuradio import blocks, gr
-source, sink, graph = blocks.vector_source_c(numpy.arange(4, dtype=numpy.complex64)), blocks.vector_sink_c(), gr.top_block()
-graph.connect(source, sink)
+sink, graph = blocks.vector_sink_c(), gr.top_block()
+graph.connect(blocks.vector_source_c(numpy.arange(4, dtype=numpy.complex64)), sink)
 graph.run()
 assert list(sink.data()) == [0, 1, 2, 3] and pmt.to_python(pmt.to_pmt(numpy.ones(2, numpy.float32))).sum() == 2
 """
@@ -51,9 +51,7 @@ def findings() -> Iterator[Finding]:
     """Check everything that can be checked."""
     yield Finding("ok", "Python", f"{sys.version.split()[0]} at {sys.executable}")
     yield _blas()
-    yield _importable(
-        "Numba", "import numba; print(numba.__version__)", "fault", f"{_PIP} install --upgrade numba"
-    )
+    yield _importable("Numba", "import numba; print(numba.__version__)", "fault", f"{_PIP} install --upgrade numba")
     for check in (_pmt, _gnuradio):
         yield (finding := check())
         if finding.state == "fault":
@@ -118,15 +116,15 @@ def _gnuradio() -> Finding:
         return Finding("fault", "NumPy", "it does not match the one that GNU Radio was built with", fix)
     fix = "install it (apt install gnuradio, or conda-forge's gnuradio); sweep and plot work without it"
     if Path(_SYSTEM_PYTHON).exists() and _attempt("from gnuradio import gr", _SYSTEM_PYTHON)[0]:
-        fix = f"{_SYSTEM_PYTHON} has it: install gr-tbra in a venv made by {_SYSTEM_PYTHON} -m venv --system-site-packages"
+        fix = (
+            f"another Python has it: install gr-tbra in a venv made by {_SYSTEM_PYTHON} -m venv --system-site-packages"
+        )
     return Finding("fault", "GNU Radio", f"this Python cannot import it: {line}", fix)
 
 
 def _companion() -> Finding:
     if not grc.program("grcc"):
-        return Finding(
-            "note", "GRC", "GNU Radio Companion is not installed", "install GNU Radio's graphical part"
-        )
+        return Finding("note", "GRC", "GNU Radio Companion is not installed", "install GNU Radio's graphical part")
     if grc.blocks_are_found():
         return Finding("ok", "GRC", "the blocks are on its block path")
     return Finding("note", "GRC", "the blocks are not on its block path", "tbra companion --no-start")

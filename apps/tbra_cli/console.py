@@ -14,9 +14,7 @@ _console = Console(stderr=True, markup=False, highlight=False, emoji=False)
 
 def say(text: str) -> None:
     """Write one line."""
-    _console.print(
-        "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text), soft_wrap=True
-    )
+    _console.print("".join(char if char.isprintable() else ascii(char)[1:-1] for char in text), soft_wrap=True)
 
 
 def warn(text: str) -> None:

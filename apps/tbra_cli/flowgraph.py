@@ -22,9 +22,7 @@ def load(component: str) -> Any:
     try:
         return import_module(f"gnuradio.{component}")
     except ImportError as error:
-        raise InputError(
-            f"GNU Radio's {component} part cannot be imported ({error}): run `tbra doctor`"
-        ) from None
+        raise InputError(f"GNU Radio's {component} part cannot be imported ({error}): run `tbra doctor`") from None
 
 
 def run(graph: Any, look: Callable[[], bool | None] = lambda: None) -> bool:

@@ -44,22 +44,17 @@ def register() -> Path:
     folder = unregister()
     folder.mkdir(parents=True, exist_ok=True)
     in_venv = site.getsitepackages([sys.prefix]) if sys.prefix != sys.base_prefix else []
-    folders = dict.fromkeys(
-        [str(Path(tbra.__file__).parents[1]), *filter(lambda each: Path(each).is_dir(), in_venv)]
-    )
+    folders = dict.fromkeys([str(Path(tbra.__file__).parents[1]), *filter(lambda each: Path(each).is_dir(), in_venv)])
     paths = folder / "tbra_paths.py"
     paths.write_text(_PATHS.format(folders=list(folders)), "utf-8")
     # Every character that a template could take for code is spelled as an escape.
     literal = "".join(
-        char if char.isascii() and (char.isalnum() or char in "/._- ") else f"\\U{ord(char):08x}"
-        for char in str(paths)
+        char if char.isascii() and (char.isalnum() or char in "/._- ") else f"\\U{ord(char):08x}" for char in str(paths)
     )
     prelude = f"import runpy; runpy.run_path('{literal}')\n"
     for definition in shared("grc").glob("*.block.yml"):
         lines = [
-            _IMPORTS + json.dumps(prelude + line.removeprefix(_IMPORTS))
-            if line.startswith(_IMPORTS)
-            else line
+            _IMPORTS + json.dumps(prelude + line.removeprefix(_IMPORTS)) if line.startswith(_IMPORTS) else line
             for line in definition.read_text("utf-8").splitlines()
         ]
         (folder / definition.name).write_text("\n".join(lines) + "\n", "utf-8")
@@ -86,7 +81,5 @@ def program(name: str) -> str | None:
 
 def _config() -> Any:
     gr, config = flowgraph.load("gr"), flowgraph.load("grc.core.Config").Config
-    prefix = (
-        {"install_prefix": gr.prefix()} if "install_prefix" in config.__init__.__code__.co_varnames else {}
-    )
+    prefix = {"install_prefix": gr.prefix()} if "install_prefix" in config.__init__.__code__.co_varnames else {}
     return config(version=gr.version(), prefs=gr.prefs(), **prefix)

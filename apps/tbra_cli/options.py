@@ -36,9 +36,7 @@ CHANNEL_OPTIONS = {
 def hertz(text: str) -> float:
     """A rate or a frequency: 2000000, 2e6, 2M or 2.4MHz."""
     if not (match := _HERTZ.fullmatch(text.strip())):
-        raise argparse.ArgumentTypeError(
-            f"{text!r:.40} is not a frequency such as 2000000, 2e6, 2M or 2.4MHz"
-        )
+        raise argparse.ArgumentTypeError(f"{text!r:.40} is not a frequency such as 2000000, 2e6, 2M or 2.4MHz")
     return round(float(match[1]) * _PREFIXES[match[2].lower()], 6)
 
 
@@ -47,9 +45,7 @@ def whole_numbers(text: str) -> tuple[int, ...]:
     try:
         return tuple(int(part) for part in text.strip("()[] ").split(","))
     except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"{text!r:.40} is not a list of whole numbers such as 8,4,4"
-        ) from None
+        raise argparse.ArgumentTypeError(f"{text!r:.40} is not a list of whole numbers such as 8,4,4") from None
 
 
 def channel_type(field: str) -> Any:
@@ -61,9 +57,7 @@ def add_scheme(parser: argparse.ArgumentParser) -> None:
     """Options for the scheme and the symbol rate. Those that are not given stay None."""
     group = parser.add_argument_group("scheme")
     group.add_argument("--sizes", type=whole_numbers, metavar="N1,…", help="of the modes (default 8,4,4)")
-    group.add_argument(
-        "--weights", type=whole_numbers, metavar="C1,…", help="of their codewords (default 2,2,2)"
-    )
+    group.add_argument("--weights", type=whole_numbers, metavar="C1,…", help="of their codewords (default 2,2,2)")
     group.add_argument("--id-bits", type=int, metavar="B", help="8 to 64 (default 16)")
     group.add_argument("--mapping", choices=MAPPINGS, help="from ID to occasions (default segments)")
     group.add_argument("--symbol-rate", type=hertz, metavar="HZ", help="(default 250k)")
@@ -73,17 +67,13 @@ def add_channel(parser: argparse.ArgumentParser, **helps: str) -> None:
     """Options for the devices' channel."""
     group = parser.add_argument_group("channel")
     for field, (option, metavar, text) in CHANNEL_OPTIONS.items():
-        group.add_argument(
-            option, dest=field, type=channel_type(field), metavar=metavar, help=helps.get(field, text)
-        )
+        group.add_argument(option, dest=field, type=channel_type(field), metavar=metavar, help=helps.get(field, text))
 
 
 def add_decoder(parser: argparse.ArgumentParser) -> None:
     """Options for the reader and its output."""
     group = parser.add_argument_group("reader")
-    group.add_argument(
-        "--decoder", choices=DECODERS, default="auto", help="(default auto, the scheme's best)"
-    )
+    group.add_argument("--decoder", choices=DECODERS, default="auto", help="(default auto, the scheme's best)")
     add_confidence(group)
     group.add_argument(
         "--workers", type=int, default=0, metavar="W", help="frames decoded at once (default: one a core)"
@@ -93,17 +83,13 @@ def add_decoder(parser: argparse.ArgumentParser) -> None:
 
 def add_confidence(group: Any) -> None:
     """The option that trades missed IDs against false ones."""
-    text = (
-        "report IDs whose probability is above this: higher gives fewer false and more missed (default 0.5)"
-    )
+    text = "report IDs whose probability is above this: higher gives fewer false and more missed (default 0.5)"
     group.add_argument("--confidence", type=float, metavar="P", help=text)
 
 
 def add_record(parser: argparse.ArgumentParser) -> None:
     """Options for keeping the samples."""
-    parser.add_argument(
-        "--record", metavar="NAME", help="keep the samples as NAME.sigmf-meta and NAME.sigmf-data"
-    )
+    parser.add_argument("--record", metavar="NAME", help="keep the samples as NAME.sigmf-meta and NAME.sigmf-data")
     parser.add_argument("--overwrite", action="store_true", help="replace a recording that exists")
 
 

@@ -59,9 +59,7 @@ class Printer(Block):
         self.seconds += report["decode_seconds"]
         self.cfo_hz = report["cfo_hz"]
         if "sent" in report:
-            self.tally = Tally(
-                **{key[6:]: value for key, value in report.items() if key.startswith("total_")}
-            )
+            self.tally = Tally(**{key[6:]: value for key, value in report.items() if key.startswith("total_")})
         self.frames += 1
 
     def _text_line(self, report: dict[str, Any]) -> str:

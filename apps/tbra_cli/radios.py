@@ -38,18 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser, transmit: bool) -> None:
     if transmit:
         group.add_argument("--radio", required=True, choices=("usrp", "hackrf"))
     else:
-        group.add_argument(
-            "--radio", required=True, metavar="NAME", help="usrp, hackrf, or a SoapySDR driver: rtlsdr…"
-        )
-    group.add_argument(
-        "--args", "--device-args", default="", metavar="TEXT", help="device arguments, such as serial=…"
-    )
-    group.add_argument(
-        "--freq", "--frequency", type=options.hertz, required=True, metavar="HZ", help="of the signal"
-    )
-    group.add_argument(
-        "--rate", type=options.hertz, metavar="HZ", help="(default 2M; HackRF 8M; RTL-SDR 2.4M)"
-    )
+        group.add_argument("--radio", required=True, metavar="NAME", help="usrp, hackrf, or a SoapySDR driver: rtlsdr…")
+    group.add_argument("--args", "--device-args", default="", metavar="TEXT", help="device arguments, such as serial=…")
+    group.add_argument("--freq", "--frequency", type=options.hertz, required=True, metavar="HZ", help="of the signal")
+    group.add_argument("--rate", type=options.hertz, metavar="HZ", help="(default 2M; HackRF 8M; RTL-SDR 2.4M)")
     group.add_argument(
         "--offset",
         type=options.hertz,
@@ -76,16 +68,14 @@ def open_radio(args: argparse.Namespace, scheme: Scheme, transmit: bool) -> Radi
     offset = min(2 * symbol_rate, room) if args.offset is None else check_offset(args.offset, rate)
     centre = check_real("the frequency", args.freq, 1, 1e12) - offset
 
-    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "error")
     os.environ.setdefault("SOAPY_SDR_LOG_LEVEL", "WARNING")
     with _radio_errors(args.radio):
         block, true_rate, true_centre = (_open_usrp if args.radio == "usrp" else _open_soapy)(
             args, rate, centre, transmit
         )
     if abs(true_rate / rate - 1) > _RATE_TOLERANCE:
-        raise InputError(
-            f"the radio does not support a sample rate of {rate:.10g} Hz; the nearest is {true_rate:.10g}"
-        )
+        raise InputError(f"the radio does not support a sample rate of {rate:.10g} Hz; the nearest is {true_rate:.10g}")
     if abs(true_centre - centre) > _FREQUENCY_TOLERANCE * symbol_rate + 1e-6 * centre:
         raise InputError(f"the radio cannot tune to {centre:.10g} Hz; the nearest is {true_centre:.10g}")
     return Radio(block, true_rate, centre, offset)
@@ -99,10 +89,7 @@ def lock_to_pps(usrp: Any) -> None:
         _next_pulse(usrp)
         usrp.set_time_next_pps(flowgraph.load("uhd").time_spec(float(round(time.time()) + 1)))
         _next_pulse(usrp)
-        if (
-            "ref_locked" in usrp.get_mboard_sensor_names(0)
-            and not usrp.get_mboard_sensor("ref_locked", 0).to_bool()
-        ):
+        if "ref_locked" in usrp.get_mboard_sensor_names(0) and not usrp.get_mboard_sensor("ref_locked", 0).to_bool():
             raise InputError("the USRP has not locked to a 10 MHz reference: check the cable")
 
 
@@ -114,16 +101,13 @@ def _next_pulse(usrp: Any) -> None:
         time.sleep(0.01)
 
 
-def _open_usrp(
-    args: argparse.Namespace, rate: float, centre: float, transmit: bool
-) -> tuple[Any, float, float]:
+def _open_usrp(args: argparse.Namespace, rate: float, centre: float, transmit: bool) -> tuple[Any, float, float]:
     uhd = flowgraph.load("uhd")
     stream = uhd.stream_args(cpu_format="fc32", channels=[0])
     usrp = uhd.usrp_sink(args.args, stream, "") if transmit else uhd.usrp_source(args.args, stream)
+    usrp.set_log_level("critical")  # rates and overflows are reported in our own words
     gains = usrp.get_gain_range(0)
-    usrp.set_gain(
-        _gain("gain", args.gain, gains.start(), gains.stop(), None if transmit else _RECEIVE_GAIN), 0
-    )
+    usrp.set_gain(_gain("gain", args.gain, gains.start(), gains.stop(), None if transmit else _RECEIVE_GAIN), 0)
     usrp.set_samp_rate(rate)
     usrp.set_center_freq(centre, 0)
     if args.antenna:
@@ -131,13 +115,9 @@ def _open_usrp(
     return usrp, usrp.get_samp_rate(), usrp.get_center_freq(0)
 
 
-def _open_soapy(
-    args: argparse.Namespace, rate: float, centre: float, transmit: bool
-) -> tuple[Any, float, float]:
+def _open_soapy(args: argparse.Namespace, rate: float, centre: float, transmit: bool) -> tuple[Any, float, float]:
     soapy = flowgraph.load("soapy")
-    radio = (soapy.sink if transmit else soapy.source)(
-        f"driver={args.radio}", "fc32", 1, args.args, "", [""], [""]
-    )
+    radio = (soapy.sink if transmit else soapy.source)(f"driver={args.radio}", "fc32", 1, args.args, "", [""], [""])
     stages = radio.list_gains(0)
     if args.radio == "hackrf" and {"AMP", "VGA"} <= set(stages):
         # Stage by stage: the driver's overall gain would switch the amplifier on by itself.
@@ -147,9 +127,7 @@ def _open_soapy(
             radio.set_gain(0, stage, _gain(f"{stage} gain", value, span.minimum(), span.maximum(), None))
     else:
         span = radio.get_gain_range(0)
-        radio.set_gain(
-            0, _gain("gain", args.gain, span.minimum(), span.maximum(), None if transmit else _RECEIVE_GAIN)
-        )
+        radio.set_gain(0, _gain("gain", args.gain, span.minimum(), span.maximum(), None if transmit else _RECEIVE_GAIN))
     radio.set_sample_rate(0, rate)
     radio.set_frequency(0, centre)
     if args.antenna:

@@ -12,7 +12,7 @@ def values_of(one: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     """Reads `a,b,c`, where a part may be a range `first:last:step` that includes its end."""
 
     def read(text: str) -> list[Any]:
-        values = []
+        values: list[Any] = []
         for part in text.split(","):
             try:
                 values += _range(*map(one, part.split(":"))) if ":" in part else [one(part.strip())]
@@ -28,7 +28,5 @@ def values_of(one: Callable[[str], Any]) -> Callable[[str], list[Any]]:
 def _range(first: float, last: float, step: float = 1) -> list[float]:
     count = math.floor((last - first) / step + 1e-9) + 1
     if not 1 <= count <= limits.MAX_SWEEP_POINTS:
-        raise argparse.ArgumentTypeError(
-            f"a range takes 1 to {limits.MAX_SWEEP_POINTS} values, not {max(count, 0)}"
-        )
+        raise argparse.ArgumentTypeError(f"a range takes 1 to {limits.MAX_SWEEP_POINTS} values, not {max(count, 0)}")
     return [round(first + index * step, 10) for index in range(count)]

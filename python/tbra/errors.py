@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection
+from contextlib import suppress
 
 
 class TbraError(ValueError):
@@ -30,9 +31,9 @@ def check_int(name: str, value: object, low: int, high: int = 2**63 - 1) -> int:
 def check_real(name: str, value: object, low: float, high: float = math.inf) -> float:
     """Return `value` as a float, if it is a number from `low` to `high`."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value) if abs(value) < 1e300 else math.inf if value > 0 else -math.inf  # type: ignore[operator]
-        if value == value and low <= number <= high:
-            return number
+        with suppress(OverflowError):
+            if low <= float(value) <= high:
+                return float(value)
     span = f"{low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
     raise SettingError(f"{name} must be a number, {span}; got {value!r:.40}")
 

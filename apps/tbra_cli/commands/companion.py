@@ -13,9 +13,7 @@ from tbra_cli import console, grc
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="*", metavar="FILE.grc", help="flowgraphs to open")
     parser.add_argument("--no-start", action="store_true", help="only make the blocks known to GRC and grcc")
-    parser.add_argument(
-        "--examples", type=Path, metavar="FOLDER", help="copy the example flowgraphs to a new folder"
-    )
+    parser.add_argument("--examples", type=Path, metavar="FOLDER", help="copy the example flowgraphs to a new folder")
     parser.add_argument("--remove", action="store_true", help="take the blocks out of GRC again")
 
 

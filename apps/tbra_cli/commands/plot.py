@@ -12,9 +12,7 @@ from tbra_cli.ranges import values_of
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE.csv", help="results of sweeps")
-    parser.add_argument(
-        "--out", metavar="FILE", help=".png, .pdf or .svg (default: the first file's name, as .png)"
-    )
+    parser.add_argument("--out", metavar="FILE", help=".png, .pdf or .svg (default: the first file's name, as .png)")
     parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
     names = values_of(str)
     parser.add_argument(

@@ -16,21 +16,11 @@ _CLIPPING = 1e-4  # of the samples at full scale. A burst is about a tenth of th
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--expect", type=int, metavar="SEED", help="score against `tbra transmit --seed SEED`"
-    )
-    parser.add_argument(
-        "--devices", type=int, metavar="K", help="that it plays (default: worked out from the IDs)"
-    )
-    parser.add_argument(
-        "--frames", type=int, default=0, metavar="N", help="stop after this many (default: at Ctrl-C)"
-    )
-    parser.add_argument(
-        "--duration", type=float, default=math.inf, metavar="SECONDS", help="stop after this long"
-    )
-    parser.add_argument(
-        "--zmq", metavar="ADDRESS", help="publish the messages, for example at tcp://127.0.0.1:5555"
-    )
+    parser.add_argument("--expect", type=int, metavar="SEED", help="score against `tbra transmit --seed SEED`")
+    parser.add_argument("--devices", type=int, metavar="K", help="that it plays (default: worked out from the IDs)")
+    parser.add_argument("--frames", type=int, default=0, metavar="N", help="stop after this many (default: at Ctrl-C)")
+    parser.add_argument("--duration", type=float, default=math.inf, metavar="SECONDS", help="stop after this long")
+    parser.add_argument("--zmq", metavar="ADDRESS", help="publish the messages, for example at tcp://127.0.0.1:5555")
     options.add_record(parser)
     radios.add_arguments(parser, transmit=False)
     options.add_scheme(parser)
@@ -73,9 +63,7 @@ def run(args: argparse.Namespace) -> None:
     console.say(f"Listening at {args.freq / 1e6:.10g} MHz; Ctrl-C stops.")
     watch = _Watch(reader)
     flowgraph.run(graph, lambda: watch.look() or printer.full or watch.seconds >= duration)
-    summarise(
-        f"Received from the {args.radio} for {watch.seconds:.1f} s", reader, printer, printer.tally, live=True
-    )
+    summarise(f"Received from the {args.radio} for {watch.seconds:.1f} s", reader, printer, printer.tally, live=True)
     if printer.tally and printer.tally.mer > 0.9 and printer.ids > printer.frames / 2:
         console.warn(f"IDs were decoded, but not those of seed {args.expect}: check the transmitter's --seed")
     if watch.silent:

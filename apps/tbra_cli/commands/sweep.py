@@ -39,9 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("points")
     names, numbers = values_of(str), values_of(int)
-    group.add_argument(
-        "--receiver", type=names, metavar="LIST", help=f"{', '.join(RECEIVERS)} (default auto)"
-    )
+    group.add_argument("--receiver", type=names, metavar="LIST", help=f"{', '.join(RECEIVERS)} (default auto)")
     group.add_argument("--devices", type=numbers, metavar="LIST", help="(default 128)")
     for option, default in (("--sizes", "8,4,4"), ("--weights", "2,2,2")):
         text = f"repeat it for several schemes (default {default})"
@@ -49,33 +47,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--id-bits", type=numbers, metavar="LIST", help="(default 16)")
     group.add_argument("--mapping", type=names, metavar="LIST", help="segments, crc (default segments)")
     group.add_argument("--occasions", type=numbers, metavar="LIST", help="short for --sizes N --weights 1")
-    group.add_argument(
-        "--symbol-rate", type=options.hertz, metavar="HZ", help="for --device-cfo (default 250k)"
-    )
+    group.add_argument("--symbol-rate", type=options.hertz, metavar="HZ", help="for --device-cfo (default 250k)")
     group.add_argument("--channel", choices=("signal", "collision"), help="(default signal)")
     for field, (option, _, text) in options.CHANNEL_OPTIONS.items():
-        group.add_argument(
-            option, dest=field, type=values_of(options.channel_type(field)), metavar="LIST", help=text
-        )
+        group.add_argument(option, dest=field, type=values_of(options.channel_type(field)), metavar="LIST", help=text)
     group.add_argument(
         "--confidence", type=values_of(float), metavar="LIST", help="of cpd and dictionary (default 0.5)"
     )
-    group.add_argument(
-        "--equal-energy", type=float, metavar="R", help="each device spends the energy of R replicas"
-    )
+    group.add_argument("--equal-energy", type=float, metavar="R", help="each device spends the energy of R replicas")
     group.add_argument("--seed", type=int, default=0, metavar="S", help="(default 0)")
 
     stops = parser.add_argument_group("a point stops")
     length = stops.add_mutually_exclusive_group()
     length.add_argument("--frames", type=int, metavar="N", help="after N frames (default 100)")
-    length.add_argument(
-        "--messages", type=int, default=0, metavar="N", help="after enough frames for N messages"
-    )
+    length.add_argument("--messages", type=int, default=0, metavar="N", help="after enough frames for N messages")
     stops.add_argument("--errors", type=int, metavar="N", help="or once N IDs have been missed")
     where = parser.add_argument_group("workers").add_mutually_exclusive_group()
-    where.add_argument(
-        "--workers", type=int, default=0, metavar="W", help="local processes (default: one a core)"
-    )
+    where.add_argument("--workers", type=int, default=0, metavar="W", help="local processes (default: one a core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask distributed cluster")
 
 
@@ -104,9 +92,7 @@ def _preset_points(args: argparse.Namespace) -> list[Point]:
         raise SettingError(f"a preset fixes its own {', '.join(clash)}; only --messages and --seed change it")
     workers = max(args.workers, 0) or available_cores()
     quick, full = (_duration(60 * minutes / workers) for minutes in PRESETS[args.preset].minutes)
-    console.say(
-        f"On {workers} worker(s), expect about {quick} for the quick form and {full} for the full one."
-    )
+    console.say(f"On {workers} worker(s), expect about {quick} for the quick form and {full} for the full one.")
     return preset(args.preset, args.quick, args.messages, args.seed)
 
 
@@ -120,13 +106,9 @@ def _grid_points(args: argparse.Namespace) -> list[Point]:
     if len(sizes) != len(weights) and 1 not in (len(sizes), len(weights)):
         raise SettingError("give --sizes and --weights equally often, or one of them once")
     shapes = list(product(sizes, weights) if len(sizes) != len(weights) else zip(sizes, weights, strict=True))
-    schemes = [
-        Scheme(*shape, **rest) for shape in shapes for rest in _combinations(args, "id_bits", "mapping")
-    ]
+    schemes = [Scheme(*shape, **rest) for shape in shapes for rest in _combinations(args, "id_bits", "mapping")]
     rate = options.symbol_rate(args)
-    channels = [
-        Channel(**fields, symbol_rate=rate) for fields in _combinations(args, *options.CHANNEL_OPTIONS)
-    ]
+    channels = [Channel(**fields, symbol_rate=rate) for fields in _combinations(args, *options.CHANNEL_OPTIONS)]
     return grid(
         args.receiver or ["auto"],
         args.devices or [128],

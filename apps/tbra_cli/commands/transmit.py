@@ -19,12 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=int, default=0, metavar="S", help="of the frames; see receive --expect (default 0)"
     )
-    parser.add_argument(
-        "--frames", type=int, default=0, metavar="N", help="stop after this many (default: at Ctrl-C)"
-    )
-    parser.add_argument(
-        "--burst-rate", type=float, default=10.0, metavar="N", help="bursts a second (default 10)"
-    )
+    parser.add_argument("--frames", type=int, default=0, metavar="N", help="stop after this many (default: at Ctrl-C)")
+    parser.add_argument("--burst-rate", type=float, default=10.0, metavar="N", help="bursts a second (default 10)")
     radios.add_arguments(parser, transmit=True)
     several = parser.add_argument_group("several USRPs on a shared 10 MHz reference and PPS")
     several.add_argument(
@@ -48,9 +44,7 @@ def run(args: argparse.Namespace) -> None:
     period = 1 / check_real("the burst rate", args.burst_rate, 0.001, 1e5)
     check_int("frames", args.frames, 0)
     if args.play and (args.radio != "usrp" or args.play.stop > args.devices):
-        raise SettingError(
-            f"--play needs --radio usrp, and devices that are among the {args.devices} of --devices"
-        )
+        raise SettingError(f"--play needs --radio usrp, and devices that are among the {args.devices} of --devices")
     gr, blocks = flowgraph.load("gr"), flowgraph.load("tbra")
     from tbra.air.burst import crowd_amplitude
 
@@ -76,9 +70,7 @@ def run(args: argparse.Namespace) -> None:
     )
     graph = gr.top_block("tbra transmit")
     graph.connect(crowd, shaper, radio.block)
-    console.say(
-        f"Sending {played} device(s) at {args.freq / 1e6:.10g} MHz with seed {args.seed}; Ctrl-C stops."
-    )
+    console.say(f"Sending {played} device(s) at {args.freq / 1e6:.10g} MHz with seed {args.seed}; Ctrl-C stops.")
     flowgraph.run(graph)
     rows = [("bursts", f"{shaper.bursts}"), ("devices", f"{played}"), ("seed", f"{args.seed}")]
     console.summary(f"Sent to the {args.radio}; scheme {scheme}", rows)

@@ -5,7 +5,7 @@ from itertools import chain
 from typing import Any
 
 import pmt
-from gnuradio import gr
+from gnuradio import gr  # type: ignore[attr-defined]
 from gnuradio.tbra import _runtime
 
 from tbra.errors import InputError, check_int
@@ -25,9 +25,7 @@ class Block(gr.basic_block):
         malformed: the messages that were skipped because they made no sense.
     """
 
-    def __init__(
-        self, name: str, in_sig: Any = None, out_sig: Any = None, outputs: Sequence[str] = ()
-    ) -> None:
+    def __init__(self, name: str, in_sig: Any = None, out_sig: Any = None, outputs: Sequence[str] = ()) -> None:
         super().__init__(name=name, in_sig=in_sig, out_sig=out_sig)
         self.malformed = 0
         self.running = self.stopped = self.aborted = False

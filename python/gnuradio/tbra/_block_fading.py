@@ -16,9 +16,7 @@ class block_fading(FrameBlock):
         seed: None gives each block its own, the same in every run.
     """
 
-    def __init__(
-        self, scheme: Scheme | None = None, channel: Channel | None = None, seed: int | None = None
-    ) -> None:
+    def __init__(self, scheme: Scheme | None = None, channel: Channel | None = None, seed: int | None = None) -> None:
         super().__init__("Block Fading", scheme, writes=True)
         self._seed = self._own_seed(seed)
         self.set_channel(channel)

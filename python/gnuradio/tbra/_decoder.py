@@ -66,23 +66,17 @@ class DecoderBlock(Block):
         metadata, symbols = _messages.read_frame_pdu(self.scheme, message)
         shape = _messages.read_value(metadata, "shape", list | tuple)
         if shape is None or tuple(shape) != self.scheme.tensor_shape:
-            raise InputError(
-                f"the PDU's shape is {shape}; Tensor Reshape gives it {self.scheme.tensor_shape}"
-            )
+            raise InputError(f"the PDU's shape is {shape}; Tensor Reshape gives it {self.scheme.tensor_shape}")
         noise_var = _messages.read_value(metadata, "noise_var", int | float)
         if noise_var is not None and not 0 <= noise_var < np.inf:
             raise InputError(f"its noise_var is {noise_var}")
-        metadata = {"frame": self._frames} | {
-            key: metadata[key] for key in metadata if key not in _NOT_REPORTED
-        }
+        metadata = {"frame": self._frames} | {key: metadata[key] for key in metadata if key not in _NOT_REPORTED}
         self._frames += 1
         if self._live and not self._has_room():
             self.dropped += 1
             return
         self._wait(self._has_room)
-        job = self._pool.submit(
-            self._decode, symbols, noise_var if self._noise_var is None else self._noise_var
-        )
+        job = self._pool.submit(self._decode, symbols, noise_var if self._noise_var is None else self._noise_var)
         self._jobs.append((job, metadata))
         job.add_done_callback(self._publish_ready)
 

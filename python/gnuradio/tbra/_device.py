@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gnuradio import gr
+from gnuradio import gr  # type: ignore[attr-defined]
 from gnuradio.tbra._burst_shaper import burst_shaper
 from gnuradio.tbra._occasion_mapper import occasion_mapper
 

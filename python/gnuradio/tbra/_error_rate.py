@@ -25,9 +25,7 @@ class error_rate(Block):
         devices: the size of that distant crowd; None works it out.
     """
 
-    def __init__(
-        self, scheme: Scheme | None = None, expect: int | None = None, devices: int | None = None
-    ) -> None:
+    def __init__(self, scheme: Scheme | None = None, expect: int | None = None, devices: int | None = None) -> None:
         super().__init__("Error Rate", outputs=["score"])
         self.scheme = checked_scheme(scheme)
         self._sent = SentFrames()
@@ -75,9 +73,7 @@ class error_rate(Block):
             sent, tally = self._truth.score(ids), self.tally
             totals = {f"total_{key}": value for key, value in asdict(tally).items()}
             rates = {"mer": tally.mer, "false_per_frame": tally.false_per_frame}
-            self._publish(
-                "score", _messages.to_pmt(entries | {"sent": np.array(sent, np.uint64)} | totals | rates)
-            )
+            self._publish("score", _messages.to_pmt(entries | {"sent": np.array(sent, np.uint64)} | totals | rates))
 
     def _drain(self) -> None:
         self._score()

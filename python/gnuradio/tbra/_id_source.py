@@ -55,9 +55,7 @@ class id_source(Block):
                     break
                 drawn = int(draw_ids(self.scheme, 1, self._seed, frame)[0])
                 metadata = {"frame": frame} | ({"last": True} if frame + 1 == self._frames else {})
-                self._publish(
-                    "out", id_pdu(self.scheme, drawn if self._fixed_id is None else self._fixed_id, metadata)
-                )
+                self._publish("out", id_pdu(self.scheme, drawn if self._fixed_id is None else self._fixed_id, metadata))
         except BaseException as error:
             _runtime.fail(self, error)
         if not self.stopped:

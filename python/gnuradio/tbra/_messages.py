@@ -25,9 +25,7 @@ def to_pmt(value: Any) -> Any:
     if isinstance(value, tuple):
         return pmt.make_tuple(pmt.from_uint64(value[0]), pmt.from_double(value[1]))
     if isinstance(value, np.ndarray):
-        init = _VECTORS.get(
-            value.dtype.name, pmt.init_c32vector if value.dtype.kind == "c" else pmt.init_f32vector
-        )
+        init = _VECTORS.get(value.dtype.name, pmt.init_c32vector if value.dtype.kind == "c" else pmt.init_f32vector)
         return init(value.size, value.ravel().tolist())
     return pmt.to_pmt(value.item() if isinstance(value, np.generic) else value)
 
@@ -46,12 +44,8 @@ def id_pdu(scheme: Scheme, device_id: int, metadata: Mapping[str, Any]) -> Any:
 def id_pdus(scheme: Scheme, result: Result, metadata: Mapping[str, Any]) -> Iterator[Any]:
     """The `ids` messages of one frame."""
     shared = {key: to_pmt(metadata[key]) for key in ("frame", "rx_time") if key in metadata}
-    for device_id, gain, snr_db in zip(
-        result.ids, result.gains.tolist(), result.snr_db.tolist(), strict=True
-    ):
-        yield id_pdu(
-            scheme, device_id, {"gain": pmt.from_complex(gain), "snr_db": pmt.from_double(snr_db), **shared}
-        )
+    for device_id, gain, snr_db in zip(result.ids, result.gains.tolist(), result.snr_db.tolist(), strict=True):
+        yield id_pdu(scheme, device_id, {"gain": pmt.from_complex(gain), "snr_db": pmt.from_double(snr_db), **shared})
 
 
 def report(result: Result, metadata: Mapping[str, Any]) -> Any:
@@ -87,7 +81,7 @@ def read_value(entries: Mapping[str, Any], key: str, kind: Any) -> Any:
         return None
     value = _to_python(entries[key])
     if not isinstance(value, kind):
-        raise InputError(f"its {key} is {str(entries[key]):.40}")
+        raise InputError(f"its {key} is {entries[key]!s:.40}")
     return value
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gnuradio import gr
+from gnuradio import gr  # type: ignore[attr-defined]
 from gnuradio.tbra._decoder import DecoderBlock, cpd_sic_decoder, dictionary_decoder
 from gnuradio.tbra._frame_buffer import frame_buffer
 from gnuradio.tbra._frame_sync import frame_sync

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
+from gnuradio import gr  # type: ignore[attr-defined]
 from gnuradio.tbra import _runtime
 from gnuradio.tbra._block import Block
 from gnuradio.tbra._messages import to_pmt
@@ -66,7 +66,8 @@ class StreamBlock(Block):
     def _read(self, items: np.ndarray) -> None:
         first = self.nitems_read(0)
         found = sorted(self.get_tags_in_range(0, first, first + len(items)), key=lambda tag: tag.offset)
-        marks = {0: {}} | {
+        marks: dict[int, Tags] = {0: {}}
+        marks |= {
             offset - first: {str(tag.key): tag.value for tag in tags}
             for offset, tags in groupby(found, lambda tag: tag.offset)
         }
@@ -91,9 +92,7 @@ class StreamBlock(Block):
 class FrameBlock(StreamBlock):
     """Gathers N·T symbols from each `frame` tag on. A stream without that tag is frames back to back."""
 
-    def __init__(
-        self, name: str, scheme: Scheme | None, *, writes: bool, outputs: Sequence[str] = ()
-    ) -> None:
+    def __init__(self, name: str, scheme: Scheme | None, *, writes: bool, outputs: Sequence[str] = ()) -> None:
         super().__init__(name, reads=True, writes=writes, outputs=outputs)
         self.scheme = checked_scheme(scheme)
         self._symbols = np.zeros(self.scheme.frame_length, np.complex64)

@@ -25,15 +25,17 @@ class report_display(Block):
         super().__init__("Report Display")
         self._digits = -(-checked_scheme(scheme).id_bits // 4)
         self._latest = self._shown = None
-        self._heading, self._ids = QtWidgets.QLabel("Waiting for a burst"), QtWidgets.QTextEdit(readOnly=True)
+        self._heading, self._ids = QtWidgets.QLabel("Waiting for a burst"), QtWidgets.QTextEdit()
         self._heading.setWordWrap(True)
+        self._ids.setReadOnly(True)
         self._ids.setFont(QtGui.QFontDatabase.systemFont(QtGui.QFontDatabase.FixedFont))
         self.widget = QtWidgets.QWidget()
         layout = QtWidgets.QVBoxLayout(self.widget)
         layout.addWidget(self._heading)
         layout.addWidget(self._ids)
         # Widgets belong to the GUI's thread, so it fetches the latest message itself.
-        self._timer = QtCore.QTimer(self.widget, timeout=self._refresh)
+        self._timer = QtCore.QTimer(self.widget)
+        self._timer.timeout.connect(self._refresh)
         self._timer.start(_REFRESH_MS)
         self._listen("in", self._on_report)
 

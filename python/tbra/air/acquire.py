@@ -72,9 +72,7 @@ class Acquirer:
     def extent(self, head: Marker) -> tuple[int, int]:
         """The first sample that this burst needs, and one past its last."""
         symbols = self._distance + self._slack + len(self._tail) + SPAN
-        return math.floor(head.sample - (SPAN + 1) * self._ratio), math.ceil(
-            head.sample + symbols * self._ratio
-        )
+        return math.floor(head.sample - (SPAN + 1) * self._ratio), math.ceil(head.sample + symbols * self._ratio)
 
     def acquire(self, head: Marker, signal: np.ndarray) -> Burst | None:
         """The burst in the (2, n) samples of `extent(head)`, which are overwritten; None if it has no tail."""
@@ -114,9 +112,7 @@ class Acquirer:
         scores = np.abs(np.correlate(points, template)[:places]) ** 2 / len(self._tail)
         return start + scores.argmax() * self._ratio / 2 if scores.max() > _TAIL else None
 
-    def _measure(
-        self, signal: np.ndarray, start: float, marker: np.ndarray, step: float, turn: float
-    ) -> _Fit:
+    def _measure(self, signal: np.ndarray, start: float, marker: np.ndarray, step: float, turn: float) -> _Fit:
         """Gauss-Newton on a marker's time and carrier, from a `start` within about a third of a symbol."""
         index = np.arange(len(marker)) - (len(marker) - 1) / 2
         slope = np.convolve(marker, self._slope, "same")
@@ -158,9 +154,7 @@ class Acquirer:
         spins = np.exp(-2j * np.pi * symbols * np.outer(cfos, np.arange(occasions)))
         sums = np.sum(np.abs(spins @ frame.reshape(occasions, symbols)) ** 2, axis=1) / occasions
         in_phase = power + max(power - noise_var / 2, 0) * (self._scheme.replicas - 1)
-        return float(
-            cfos[np.argmax(sums * (1 / power - 1 / in_phase) - (cfos - rough) ** 2 / (2 * rough_var))]
-        )
+        return float(cfos[np.argmax(sums * (1 / power - 1 / in_phase) - (cfos - rough) ** 2 / (2 * rough_var))])
 
 
 def _inliers(sizes: np.ndarray) -> np.ndarray:

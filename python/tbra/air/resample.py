@@ -23,9 +23,7 @@ class Resampler:
         time = np.arange(phases + 1)[:, None] / phases - np.arange(1 - self.reach, self.reach + 1)
         self.taps = response(time).astype(np.float32)
 
-    def __call__(
-        self, signal: np.ndarray, start: float, step: float, count: int, skip: int = 0
-    ) -> np.ndarray:
+    def __call__(self, signal: np.ndarray, start: float, step: float, count: int, skip: int = 0) -> np.ndarray:
         """(count,) complex64: the filtered signal at start + k·step input samples, for k = skip, skip + 1, …
 
         The signal is (2, n) float32, I then Q, as `split` makes it. It counts as zero outside its ends.

@@ -78,16 +78,11 @@ class MarkerSearch:
         found = []
         for at in np.flatnonzero(np.maximum(*scores) > _DIFFERENTIAL * (MARKER_LENGTH - 1)).tolist():
             kind = int(scores[1, at] > scores[0, at])
-            if (
-                _MARGIN - 1 <= at <= count - _MARGIN
-                and scores[kind, at] == scores[kind, at - 3 : at + 4].max()
-            ):
+            if _MARGIN - 1 <= at <= count - _MARGIN and scores[kind, at] == scores[kind, at - 3 : at + 4].max():
                 lines = np.abs(fft.fft(points[at::2][:MARKER_LENGTH] * self._markers[kind], _CFO_BINS)) ** 2
                 line = np.argmax(lines * (np.abs(self._cfos) < _CFO_RANGE))
                 if lines[line] > _COHERENT * MARKER_LENGTH:
-                    found.append(
-                        Marker(first + at * self._step, self._offset + float(self._cfos[line]), kind == 0)
-                    )
+                    found.append(Marker(first + at * self._step, self._offset + float(self._cfos[line]), kind == 0))
         return found
 
 

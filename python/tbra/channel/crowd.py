@@ -91,6 +91,4 @@ def check_devices(scheme: Scheme, devices: int) -> int:
 
 def _stream(seed: int, frame: int, purpose: int) -> np.random.Generator:
     key = (check_int("frame", frame, 0), purpose)
-    return np.random.Generator(
-        np.random.PCG64(np.random.SeedSequence(check_int("seed", seed, 0), spawn_key=key))
-    )
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(check_int("seed", seed, 0), spawn_key=key)))

@@ -63,7 +63,7 @@ class Decoder(ABC):
         """
         frame = self._checked(frame)
         if noise_var is not None:
-            noise_var = check_real("noise_var", noise_var, 0, np.finfo(float).max)
+            noise_var = check_real("noise_var", noise_var, 0, 1e300)
         if devices is not None:
             devices = check_int("devices", devices, 0)
         self.check_hints(noise_var, devices)

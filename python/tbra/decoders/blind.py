@@ -124,13 +124,9 @@ class BlindDecoder(Decoder):
             least, confidence = max(least, _DOUBTFUL_RANGE * strongest), max(confidence, _DOUBTFUL_CONFIDENCE)
         keep = (found.probabilities > confidence) & (powers > least)
         noise_var = max(left * frame.size / max(frame.size - len(gains), 1), NOISE_FLOOR)
-        return Result(
-            found.ids[keep].tolist(), gains[keep], noise_var, round(found.devices), converged, is_noise
-        )
+        return Result(found.ids[keep].tolist(), gains[keep], noise_var, round(found.devices), converged, is_noise)
 
-    def _detect_and_clean(
-        self, frame: np.ndarray, hints: Hints
-    ) -> tuple[Detection, np.ndarray, np.ndarray]:
+    def _detect_and_clean(self, frame: np.ndarray, hints: Hints) -> tuple[Detection, np.ndarray, np.ndarray]:
         """The last detection, with its (K,) gains and (N, T) residual."""
         removed = np.zeros_like(frame)
         for cleanings in range(_MAX_CLEANINGS + 1):

@@ -20,9 +20,7 @@ _MAX_TONES = 4
 _PADDING = 4
 
 
-def find_interference(
-    frame: np.ndarray, fit: JointFit, known: np.ndarray, residual: np.ndarray
-) -> np.ndarray | None:
+def find_interference(frame: np.ndarray, fit: JointFit, known: np.ndarray, residual: np.ndarray) -> np.ndarray | None:
     """The tones and pulses in a frame, or None if they are no more than is `known`. All are (N, T).
 
     `residual` is what `fit` leaves of the frame less `known`.
@@ -51,10 +49,7 @@ def _tones_and_pulses(residual: np.ndarray, noise_var: float) -> np.ndarray:
     for _ in range(_MAX_TONES):
         # A strong tone would pass for one long pulse, so it is looked for first.
         tone = _strongest_tone(samples - tones)
-        if (
-            tone is None
-            and (tone := _strongest_tone(samples - tones - pulses) if pulses.any() else None) is None
-        ):
+        if tone is None and (tone := _strongest_tone(samples - tones - pulses) if pulses.any() else None) is None:
             break
         tones += tone
         pulses = _pulses(samples - tones, noise_var)

@@ -46,7 +46,7 @@ class PaperSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name, low in dict(max_passes=1, min_sweeps=1, projection_period=1, freeze=0, seed=0).items():  # noqa: C408
+        for name, low in (("max_passes", 1), ("min_sweeps", 1), ("projection_period", 1), ("freeze", 0), ("seed", 0)):
             object.__setattr__(self, name, check_int(name, getattr(self, name), low))
         for offset in self.projection_offsets or ():
             check_int("a projection offset", offset, 0)
@@ -87,9 +87,7 @@ class PaperDecoder(Decoder):
         for _ in range(settings.max_passes if settings.sic else 1):
             known = len(found)
             if known < devices:
-                ids, gains = self._valid(
-                    *self._decompose(residual, devices - known, noise_var / unit_power, rng)
-                )
+                ids, gains = self._valid(*self._decompose(residual, devices - known, noise_var / unit_power, rng))
                 residual = residual - scheme.superpose(ids, gains)
                 for device, gain in zip(ids.tolist(), gains, strict=True):
                     found[device] = found.get(device, 0) + gain
@@ -129,10 +127,7 @@ class PaperDecoder(Decoder):
                     continue
                 gram = signal_gram * math.prod(grams[:mode] + grams[mode + 1 :])
                 factor = _normalise(_solve(gram, _contract(matched, factors, mode), ridge).real, weight)
-                if (
-                    sweep > warm_up
-                    and (sweep - warm_up - self._offsets[mode]) % settings.projection_period == 0
-                ):
+                if sweep > warm_up and (sweep - warm_up - self._offsets[mode]) % settings.projection_period == 0:
                     factor, thaw[mode] = _project(factor, weight), sweep + settings.freeze
                 factors[mode], grams[mode] = factor, factor @ factor.T
         return signals, [_project(*pair) for pair in zip(factors, scheme.weights, strict=True)]
@@ -189,6 +184,4 @@ def _normalise(factor: np.ndarray, weight: int) -> np.ndarray:
 
 def _project(factor: np.ndarray, weight: int) -> np.ndarray:
     """The nearest codeword has its ones at the largest entries."""
-    return indicator(np.argsort(-factor, axis=1, kind="stable")[:, :weight], factor.shape[1]).astype(
-        factor.dtype
-    )
+    return indicator(np.argsort(-factor, axis=1, kind="stable")[:, :weight], factor.shape[1]).astype(factor.dtype)

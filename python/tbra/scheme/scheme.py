@@ -39,9 +39,7 @@ class Scheme:
             if weight > size:
                 raise SettingError(f"a mode of size {size} cannot have weight {weight}: lower the weight")
         if math.prod(sizes) > limits.MAX_OCCASIONS:
-            raise SettingError(
-                f"sizes {sizes} make {math.prod(sizes)} occasions; the limit is {limits.MAX_OCCASIONS}"
-            )
+            raise SettingError(f"sizes {sizes} make {math.prod(sizes)} occasions; the limit is {limits.MAX_OCCASIONS}")
         id_bits = check_int("id_bits", self.id_bits, limits.MIN_ID_BITS, limits.MAX_ID_BITS)
         check_choice("mapping", self.mapping, MAPPINGS)
         for name, value in (("sizes", sizes), ("weights", weights), ("id_bits", id_bits)):

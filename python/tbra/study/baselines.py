@@ -52,9 +52,7 @@ class Baseline:
             found.update(ids[valid].tolist())
             # An ID that is heard in several occasions is cancelled once, at its mean gain.
             _, which, times = np.unique(ids[valid], return_inverse=True, return_counts=True)
-            residual -= patterns[valid].T @ (
-                scheme.symbols(ids[valid]) * (gains[valid] / times[which])[:, None]
-            )
+            residual -= patterns[valid].T @ (scheme.symbols(ids[valid]) * (gains[valid] / times[which])[:, None])
         return found
 
     def resolve(self, patterns: np.ndarray) -> np.ndarray:

@@ -56,12 +56,9 @@ def curves(rows: list[Row], axis: str, split: str | None) -> dict[str, dict[str,
     """Rows in order along the axis, by panel title and by label. Labels hold only what differs."""
     described = [(row, traits(row)) for row in rows]
     families = [
-        [values for row, values in described if (row.point.receiver in BASELINES) is kind]
-        for kind in (False, True)
+        [values for row, values in described if (row.point.receiver in BASELINES) is kind] for kind in (False, True)
     ]
-    varying = [
-        [each for each in TRAITS[1:] if len({values[each] for values in family}) > 1] for family in families
-    ]
+    varying = [[each for each in TRAITS[1:] if len({values[each] for values in family}) > 1] for family in families]
     panels: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row, values in described:
         shown = varying[row.point.receiver in BASELINES]

@@ -31,8 +31,6 @@ def bound(crowd: Crowd) -> set[int]:
         # Only patterns whose loudest noise and whole overlap together reach that score can hold a rival.
         near = np.flatnonzero(loudest + abs(gain) * overlaps * symbols.shape[1] >= 0.999 * score)
         rivals = np.concatenate([np.arange(starts[p], starts[p + 1]) for p in near])
-        scores = np.abs(
-            noise[rivals] + gain * overlaps[pattern_of[rivals]] * (symbols[rivals] @ symbols[own])
-        )
+        scores = np.abs(noise[rivals] + gain * overlaps[pattern_of[rivals]] * (symbols[rivals] @ symbols[own]))
         found.add(int(ids[rivals[scores.argmax()]]))
     return found

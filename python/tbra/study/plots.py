@@ -78,9 +78,7 @@ def plot(
             _draw(axes, panel, labels, metric, axis, paper)
             axes.set(xlabel=AXES[axis][0], ylabel=METRICS[metric][1], title=heading)
     legend = {
-        label: line
-        for axes in figure.axes
-        for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(legend.values(), legend.keys(), loc="outside right center", frameon=False, fontsize=9)
     frames = sorted({row.frames for row in rows})
@@ -106,17 +104,10 @@ def check_output(out: str | os.PathLike[str], overwrite: bool) -> Path:
 
 def _rows(results: Results | Iterable[Results]) -> list[Row]:
     sources = [results] if isinstance(results, str | os.PathLike | Row) else results
-    return [
-        row
-        for each in sources
-        for row in ([each] if isinstance(each, Row) else read_results(each))
-        if row.frames
-    ]
+    return [row for each in sources for row in ([each] if isinstance(each, Row) else read_results(each)) if row.frames]
 
 
-def _draw(
-    axes: Any, panel: dict[str, list[Row]], labels: list[str], metric: str, axis: str, paper: bool
-) -> None:
+def _draw(axes: Any, panel: dict[str, list[Row]], labels: list[str], metric: str, axis: str, paper: bool) -> None:
     overlaid = False
     for label, curve in panel.items():
         index = labels.index(label)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import product
+from typing import Any
 
 from tbra import limits
 from tbra.channel.crowd import check_devices
@@ -56,15 +57,11 @@ class Point:
             object.__setattr__(self, name, value)
         baseline = BASELINES.get(self.receiver)
         if self.collision and not baseline:
-            raise SettingError(
-                f"{self.receiver} needs a signal; the collision channel takes {', '.join(BASELINES)}"
-            )
+            raise SettingError(f"{self.receiver} needs a signal; the collision channel takes {', '.join(BASELINES)}")
         if baseline and max(baseline.degrees) > self.scheme.occasions:
             raise SettingError(f"{self.receiver} needs at least {max(baseline.degrees)} occasions")
         if self.receiver in ("dictionary", "bound") and (reason := refusal(self.scheme)):
-            raise SettingError(
-                reason if self.receiver == "dictionary" else f"bound searches every ID, and {reason}"
-            )
+            raise SettingError(reason if self.receiver == "dictionary" else f"bound searches every ID, and {reason}")
         if self.receiver.startswith("cpd-paper"):
             check_int("devices, for cpd-paper,", self.devices, 0, limits.MAX_PAPER_DEVICES)
 
@@ -79,7 +76,7 @@ def grid(
     frames: int = 100,
     messages: int = 0,
     errors: int = 0,
-    **settings: object,
+    **settings: Any,
 ) -> list[Point]:
     """Every combination, as points.
 
@@ -89,9 +86,8 @@ def grid(
         errors: and sooner if this is not 0 and so many IDs have been missed.
         settings: `seed`, `collision` and `equal_energy`, as in `Point`.
     """
-    axes = [
-        [axis] if isinstance(axis, str) else list(axis)
-        for axis in (receivers, schemes, channels, confidences, devices)
+    axes: list[list[Any]] = [
+        [axis] if isinstance(axis, str) else list(axis) for axis in (receivers, schemes, channels, confidences, devices)
     ]
     check_count(math.prod(map(len, axes)))
     check_int("messages", messages, 0)
@@ -104,7 +100,7 @@ def grid(
             confidence=confidence,
             max_frames=-(-messages // max(count, 1)) or frames,
             max_missed=errors,
-            **settings,  # type: ignore[arg-type]
+            **settings,
         )
         for receiver, scheme, channel, confidence, count in product(*axes)
     ]

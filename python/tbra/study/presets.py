@@ -31,9 +31,7 @@ def _paper_mer(messages: int, quick: bool) -> list[Point]:
 def _paper_throughput(messages: int, quick: bool) -> list[Point]:
     baselines = [name for name in BASELINES if name != "irsa-sic"]
     slow = grid(["cpd-paper", "cpd-paper-nosic"], _PAPER_DEVICES[: 5 if quick else None], messages=messages)
-    return slow + grid(
-        baselines, _PAPER_DEVICES, channels=[Channel(5), Channel(8)], messages=_CHEAP * messages
-    )
+    return slow + grid(baselines, _PAPER_DEVICES, channels=[Channel(5), Channel(8)], messages=_CHEAP * messages)
 
 
 def _comparison(messages: int, _: bool) -> list[Point]:
@@ -74,16 +72,12 @@ class Preset:
 
 
 PRESETS = {
-    "paper-mer": Preset(
-        _paper_mer, (3, 200), {"metrics": ["mer", "false_ids"], "split": "scheme", "paper": True}
-    ),
+    "paper-mer": Preset(_paper_mer, (3, 200), {"metrics": ["mer", "false_ids"], "split": "scheme", "paper": True}),
     "paper-throughput": Preset(
         _paper_throughput, (1, 70), {"metrics": ["throughput"], "split": "snr_db", "paper": True}
     ),
     "comparison": Preset(_comparison, (1, 3), {"paper": True}),
-    "equal-energy": Preset(
-        _equal_energy, (1, 3), {"metrics": ["throughput", "false_ids"], "split": "equal_energy"}
-    ),
+    "equal-energy": Preset(_equal_energy, (1, 3), {"metrics": ["throughput", "false_ids"], "split": "equal_energy"}),
     "device-cfo": Preset(
         _offsets("device_cfo_hz", (0, 5, 10, 15, 20, 30, 50, 80)), (1, 3), {"metrics": ["mer", "false_ids"]}
     ),
@@ -103,7 +97,4 @@ def preset(name: str, quick: bool = False, messages: int = 0, seed: int = 0) -> 
         messages: a point, in place of the usual 5,000, or 256 when quick.
     """
     make = PRESETS[check_choice("the preset", name, PRESETS)].points
-    return [
-        replace(point, seed=seed)
-        for point in make(messages or (_QUICK_MESSAGES if quick else _MESSAGES), quick)
-    ]
+    return [replace(point, seed=seed) for point in make(messages or (_QUICK_MESSAGES if quick else _MESSAGES), quick)]

@@ -35,10 +35,7 @@ def settings(point: Point) -> dict[str, Any]:
         "mapping": scheme.mapping,
         "channel": "collision" if point.collision else "signal",
         **asdict(point.channel),
-        **{
-            name: getattr(point, name)
-            for name in ("equal_energy", "confidence", "seed", "max_frames", "max_missed")
-        },
+        **{name: getattr(point, name) for name in ("equal_energy", "confidence", "seed", "max_frames", "max_missed")},
     }
 
 
@@ -56,9 +53,7 @@ def read_results(path: str | os.PathLike[str]) -> list[Row]:
     place = os.fspath(path)
     try:
         table = read_table(Path(path), "receiver")
-        decimal_comma = any(
-            "," in cells.get(name, "") for _, cells in table for name in ("mer", "confidence")
-        )
+        decimal_comma = any("," in cells.get(name, "") for _, cells in table for name in ("mer", "confidence"))
         rows = []
         for line, cells in table:
             place = f"{os.fspath(path)}, line {line}"
@@ -74,8 +69,7 @@ def _record(row: Row) -> dict[str, Any]:
     record: dict[str, Any] = dict.fromkeys(_FIRST)
     for name in ("mer", "throughput", "false_per_frame"):
         record |= {
-            name + end: f"{value:.10g}"
-            for end, value in zip(("", "_low", "_high"), getattr(row, name), strict=True)
+            name + end: f"{value:.10g}" for end, value in zip(("", "_low", "_high"), getattr(row, name), strict=True)
         }
     record |= {
         "seconds_per_frame": f"{row.seconds / row.frames:.6g}",
@@ -93,21 +87,15 @@ class _Cells:
 
     def row(self) -> Row:
         if (version := self._whole("format_version")) > FORMAT_VERSION:
-            raise InputError(
-                f"it has format_version {version}, newer than this release's {FORMAT_VERSION}: upgrade"
-            )
+            raise InputError(f"it has format_version {version}, newer than this release's {FORMAT_VERSION}: upgrade")
+        channel: dict[str, Any] = {
+            each.name: (self._text if each.type is str else self._real)(each.name) for each in fields(Channel)
+        }
         point = Point(
             self._text("receiver"),
             self._whole("devices"),
-            Scheme(
-                self._modes("sizes"), self._modes("weights"), self._whole("id_bits"), self._text("mapping")
-            ),
-            Channel(
-                **{
-                    f.name: self._text(f.name) if f.type is str else self._real(f.name)
-                    for f in fields(Channel)
-                }
-            ),  # type: ignore[arg-type]
+            Scheme(self._modes("sizes"), self._modes("weights"), self._whole("id_bits"), self._text("mapping")),
+            Channel(**channel),
             self._text("channel") == "collision",
             self._real("equal_energy"),
             self._real("confidence"),
@@ -117,9 +105,7 @@ class _Cells:
         seconds = self._real("seconds_per_frame") * counts["frames"]
         row = Row(point, **counts, seconds=seconds, release=self._text("release").removeprefix("v"))
         if not row.frames or row.sent != self._whole("sent") or row.missed > row.sent:
-            raise InputError(
-                "its counts disagree: sent must be frames times devices, and no less than missed"
-            )
+            raise InputError("its counts disagree: sent must be frames times devices, and no less than missed")
         return row
 
     def _text(self, column: str) -> str:

@@ -57,21 +57,15 @@ def resume(path: Path, points: list[Point]) -> list[Row]:
         for old in earlier:
             new = rows.get(conditions(old.point))
             if new is None or new.frames or not _is_start_of(old, new.point):
-                raise InputError(
-                    f"{path} was made with other settings ({_difference(old.point, points)}): {_ADVICE}"
-                )
+                raise InputError(f"{path} was made with other settings ({_difference(old.point, points)}): {_ADVICE}")
             rows[conditions(old.point)] = new = replace(old, point=new.point)
             if not new.complete and old.release != tbra.__version__:
-                raise InputError(
-                    f"{path} was begun by release {old.release}, whose receivers may differ: {_ADVICE}"
-                )
+                raise InputError(f"{path} was begun by release {old.release}, whose receivers may differ: {_ADVICE}")
     return list(rows.values())
 
 
 def _is_start_of(old: Row, point: Point) -> bool:
-    errors_fit = (
-        not point.max_missed or old.missed < point.max_missed or old.point.max_missed == point.max_missed
-    )
+    errors_fit = not point.max_missed or old.missed < point.max_missed or old.point.max_missed == point.max_missed
     return old.frames <= point.max_frames and errors_fit
 
 

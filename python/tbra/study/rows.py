@@ -51,9 +51,7 @@ class Row:
         worth = float(self.frames)  # until the spread is known, a whole frame may fail as one
         if self.frames > 1 and 0 < rate < 1:
             independent = devices * rate * (1 - rate)
-            worth = self.sent / min(
-                max(self._variance(self.missed, self.missed_squares) / independent, 1), devices
-            )
+            worth = self.sent / min(max(self._variance(self.missed, self.missed_squares) / independent, 1), devices)
         pull = self._quantile() ** 2 / worth
         centre, half = rate + pull / 2, math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
         return (
@@ -65,9 +63,7 @@ class Row:
     @property
     def throughput(self) -> tuple[float, float, float]:
         """Correct IDs an occasion, and the interval."""
-        rate, low, high = (
-            self.point.devices / self.point.scheme.occasions * (1 - value) for value in self.mer
-        )
+        rate, low, high = (self.point.devices / self.point.scheme.occasions * (1 - value) for value in self.mer)
         return rate, high, low
 
     @property

@@ -56,9 +56,7 @@ def frames_left(row: Row) -> int:
     """The frames that a point still needs, as far as its errors so far show."""
     left = 0 if row.complete else row.point.max_frames - row.frames
     if row.point.max_missed and row.missed:
-        return (
-            min(left, math.ceil((row.point.max_missed - row.missed) * row.frames / row.missed)) if left else 0
-        )
+        return min(left, math.ceil((row.point.max_missed - row.missed) * row.frames / row.missed)) if left else 0
     return left
 
 
@@ -124,9 +122,7 @@ class _Feed:
         row = self.row
         wanted = row.frames + frames_left(row) - self._next
         # The first frames show how long one takes, and how soon the errors will be in.
-        size = (
-            min(_TASK_SECONDS * row.frames / row.seconds, row.frames, _MAX_TASK_FRAMES) if row.seconds else 1
-        )
+        size = min(_TASK_SECONDS * row.frames / row.seconds, row.frames, _MAX_TASK_FRAMES) if row.seconds else 1
         first = self._next
         self._next += max(min(math.ceil(size), wanted), 0)
         return range(first, self._next)

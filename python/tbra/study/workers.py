@@ -39,9 +39,7 @@ def cluster_workers(address: str) -> Iterator[Workers]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            "a scheduler needs Dask: pip install distributed, or gr-tbra's extra `cluster`"
-        ) from None
+        raise InputError("a scheduler needs Dask: pip install distributed, or gr-tbra's extra `cluster`") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

@@ -38,9 +38,7 @@ class Metadata:
             )
         major = str(self._global.get("core:version", "1")).lstrip("v").partition(".")[0]
         if major.isdecimal() and major not in ("0", "1"):
-            raise InputError(
-                f"it has SigMF core:version {major:.9}, newer than the 1 that this release reads"
-            )
+            raise InputError(f"it has SigMF core:version {major:.9}, newer than the 1 that this release reads")
         self.dataset = self._global.get("core:dataset")
         if self.dataset is not None and not _is_file_name(self.dataset):
             raise InputError(f"core:dataset must name a file beside the metadata; got {self.dataset!r:.60}")
@@ -65,8 +63,7 @@ class Metadata:
     def _spans(self, start: int, size: int, stride: int) -> list[Span]:
         end = start + size - _whole(self._global, "core:trailing_bytes", 0)
         captures = [
-            (_whole(each, "core:sample_start", 0), _whole(each, "core:header_bytes", 0))
-            for each in self._captures
+            (_whole(each, "core:sample_start", 0), _whole(each, "core:header_bytes", 0)) for each in self._captures
         ]
         offset = _whole(self._global, "core:offset", 0)
         # Sample numbers should count from core:offset, but many writers count from 0 all the same.

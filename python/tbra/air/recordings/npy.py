@@ -29,9 +29,7 @@ def npy_layout(path: Path) -> Layout:
         raise InputError(f"the array holds {dtype} values, not samples; pickled objects are never loaded")
     stored = [length for length in (shape[::-1] if fortran else shape) if length != 1] or [1]
     if dtype.kind != "c" and stored[1:] != [2]:
-        raise InputError(
-            f"the array {shape} is real-valued: save complex samples, or C-ordered rows of I and Q"
-        )
+        raise InputError(f"the array {shape} is real-valued: save complex samples, or C-ordered rows of I and Q")
     if len(stored) > 2 or (dtype.kind == "c" and stored[0] < stored[-1]):
         raise InputError(f"the array has shape {shape}: save (samples,), or C-ordered (samples, channels)")
     kind, width = ("f", dtype.itemsize // 2) if dtype.kind == "c" else (dtype.kind, dtype.itemsize)
@@ -39,6 +37,4 @@ def npy_layout(path: Path) -> Layout:
         raise InputError(f"the array holds {dtype} values: save it as complex64")
     channels = math.prod(stored[1:]) if dtype.kind == "c" else 1
     span = (start, math.prod(stored) * dtype.itemsize)
-    return Layout(
-        path, [span], SampleFormat(kind, width, dtype.byteorder == ">"), rate_in_name(path), channels
-    )
+    return Layout(path, [span], SampleFormat(kind, width, dtype.byteorder == ">"), rate_in_name(path), channels)

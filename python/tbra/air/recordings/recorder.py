@@ -67,16 +67,14 @@ class Recorder:
         """Append (n,) complex samples."""
         if self._file.closed:
             self._file = self.path.open("ab", buffering=0)
-        data = np.ascontiguousarray(samples, _SAMPLE).view(np.uint8)
+        data = np.ascontiguousarray(samples, _SAMPLE).view(np.uint8).data
         try:
             while len(data):
                 data = data[self._file.write(data) :]
         except OSError as error:
             if self.path.is_file():
                 self._file.truncate(self._file.tell() // _SAMPLE.itemsize * _SAMPLE.itemsize)
-            raise InputError(
-                f"cannot write {self.path}: {error.strerror}; what was written is valid"
-            ) from None
+            raise InputError(f"cannot write {self.path}: {error.strerror}; what was written is valid") from None
 
     def close(self) -> None:
         """Close the file. A later `write` appends to it."""

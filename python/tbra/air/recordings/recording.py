@@ -55,17 +55,12 @@ class Recording:
         self.name = "standard input" if name == "-" else os.fspath(name)
         given = parse_format(sample_format) if sample_format else None
         if sample_format and not given:
-            raise SettingError(
-                f"the format must be one such as cf32, cs16, cs8 or cu8; got {sample_format!r:.40}"
-            )
+            raise SettingError(f"the format must be one such as cf32, cs16, cs8 or cu8; got {sample_format!r:.40}")
         with self._naming_errors():
             self._layout = layout = locate(os.fspath(name), given)
             if not (found := given or layout.format):
                 raise InputError("its sample format is unknown: give --format cf32, cs16, cs8 or cu8")
-            if (
-                not (rate := layout.sample_rate if sample_rate is None else sample_rate)
-                and sample_rate is None
-            ):
+            if not (rate := layout.sample_rate if sample_rate is None else sample_rate) and sample_rate is None:
                 raise InputError("its sample rate is unknown: give --rate, such as --rate 2M")
             self._format, self._verify, self.sample_rate = found, verify, float(rate or 0)
             self._choose_channel(channel)
@@ -120,8 +115,7 @@ class Recording:
             return None
         size = path.stat().st_size
         held = sum(
-            max(min(size - start, size if length is None else length), 0)
-            for start, length in self._layout.spans
+            max(min(size - start, size if length is None else length), 0) for start, length in self._layout.spans
         )
         if any(length and start + length > size for start, length in self._layout.spans):
             log.warning("%s is shorter than its header says: it was cut", self.name)
@@ -131,7 +125,7 @@ class Recording:
 
     def _open(self) -> BinaryIO:
         path = self._layout.path
-        return open(0 if path is None else path, "rb", buffering=0, closefd=path is not None)  # noqa: SIM115
+        return open(0 if path is None else path, "rb", buffering=0, closefd=path is not None)
 
     def _check_sum(self, file: BinaryIO) -> None:
         if self._verify and self._layout.checksum:

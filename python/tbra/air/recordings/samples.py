@@ -16,9 +16,7 @@ _ALIASES = {
     "complex32s": "cs16",
     "complex32u": "cu16",
 }
-_NAME = re.compile(
-    r"(?:(?P<domain>[cr]?)(?P<kind>[fisu])|(?P<uhd>[fsu])c)(?P<bits>8|16|32|64)(?:_(?P<order>[lb]e))?"
-)
+_NAME = re.compile(r"(?:(?P<domain>[cr]?)(?P<kind>[fisu])|(?P<uhd>[fsu])c)(?P<bits>8|16|32|64)(?:_(?P<order>[lb]e))?")
 _BITS = {"f": (32, 64), "i": (8, 16, 32), "u": (8, 16, 32)}
 # Read with the wrong sign, small values become large: a recording's power is this many times too high.
 _WRONG_SIGN = 4.0
@@ -37,12 +35,10 @@ class SampleFormat:
         width = self.width
         if width == 3:  # only WAV has these, little-endian: add a low byte
             data, width = np.pad(data.reshape(-1, 3), ((0, 0), (1, 0))), 4
-        values = (
-            np.ascontiguousarray(data).ravel().view(f"{'>' if self.big_endian else '<'}{self.kind}{width}")
-        )
+        values = np.ascontiguousarray(data).ravel().view(f"{'>' if self.big_endian else '<'}{self.kind}{width}")
         full_scale = 2.0 ** (8 * width - 1)
         with np.errstate(all="ignore"):  # doubles too large become infinite, which the synchroniser counts
-            parts = values.astype(np.float64 if self.kind == "u" and width > 2 else np.float32)
+            parts: np.ndarray = values.astype(np.float64 if self.kind == "u" and width > 2 else np.float32)
             if self.kind == "u":
                 parts -= full_scale - 0.5
             if self.kind != "f":
@@ -69,8 +65,6 @@ def parse_format(name: str) -> SampleFormat | None:
         return None
     kind = (match["kind"] or match["uhd"]).replace("s", "i")
     if not match["uhd"] and match["domain"] != "c":
-        raise InputError(
-            f"{name} samples are real-valued, and the reader needs I and Q; if they are, give --format"
-        )
+        raise InputError(f"{name} samples are real-valued, and the reader needs I and Q; if they are, give --format")
     bits = int(match["bits"])
     return SampleFormat(kind, bits // 8, match["order"] == "be") if bits in _BITS[kind] else None

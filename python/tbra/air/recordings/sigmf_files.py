@@ -51,11 +51,7 @@ def archive_layout(path: Path, given: SampleFormat | None) -> Layout:
         members = {}
         with suppress(tarfile.TarError):  # an archive that was cut still gives what it has
             for member in islice(archive, _MAX_MEMBERS):
-                if (
-                    member.isreg()
-                    and not member.issparse()
-                    and not posixpath.basename(member.name).startswith("._")
-                ):
+                if member.isreg() and not member.issparse() and not posixpath.basename(member.name).startswith("._"):
                     members[member.name] = member
     metas = [name for name in members if name.lower().endswith(META)]
     if len(metas) != 1:

@@ -44,11 +44,7 @@ def _layout(path: Path, form: bytes, start: int, size: int | None) -> Layout:
     if coding == _EXTENSIBLE:
         coding = int.from_bytes(form[24:26], "little")
     if channels % 2 or not channels:
-        raise InputError(
-            f"the WAV file has {channels} channel(s) of real-valued samples; I and Q need stereo"
-        )
+        raise InputError(f"the WAV file has {channels} channel(s) of real-valued samples; I and Q need stereo")
     if (coding, bits) not in _KINDS:
         raise InputError(f"the WAV file's coding ({coding}, {bits} bits) is neither plain PCM nor float")
-    return Layout(
-        path, [(start, size)], SampleFormat(_KINDS[coding, bits], bits // 8), rate or None, channels // 2
-    )
+    return Layout(path, [(start, size)], SampleFormat(_KINDS[coding, bits], bits // 8), rate or None, channels // 2)

@@ -54,9 +54,7 @@ def decompose(
     for mode in range(len(scheme.sizes)):
         sweep(factors, _SNAPPED_SWEEPS, mode + 1)
     words = np.split(factors.words.T, factors.starts[1:-1], axis=1)
-    ones = [
-        np.sort(np.argsort(-word)[:, :weight]) for word, weight in zip(words, scheme.weights, strict=True)
-    ]
+    ones = [np.sort(np.argsort(-word)[:, :weight]) for word, weight in zip(words, scheme.weights, strict=True)]
     return np.array(factors.signals.T, float, order="C").view(complex), kronecker(ones, scheme.sizes)
 
 

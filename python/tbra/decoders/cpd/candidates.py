@@ -22,8 +22,6 @@ def nearest_valid(scheme: Scheme, signals: np.ndarray, occasions: np.ndarray) ->
     for position in weakest.T:
         ids = np.hstack([ids, ids ^ masks[position, None]])
         losses = np.hstack([losses, losses + np.abs(soft[np.arange(len(soft)), position, None])])
-    valid = (scheme.occasions_of(ids.ravel()).reshape(*ids.shape, scheme.replicas) == occasions[:, None]).all(
-        axis=2
-    )
+    valid = (scheme.occasions_of(ids.ravel()).reshape(*ids.shape, scheme.replicas) == occasions[:, None]).all(axis=2)
     best = np.argsort(np.where(valid, losses, np.inf), axis=1)[:, :_KEPT]
     return np.r_[ids[:, 0], np.take_along_axis(ids, best, 1)[np.take_along_axis(valid, best, 1)]]

@@ -36,9 +36,7 @@ class Colour:
         """(L,): the factor on each mode's mean that comes nearest to whitening one mode at a time."""
         modes = _mode_eigenvalues(self.scheme)
         rest = self.unknown_power * math.prod(other for _, other in modes)
-        return np.sqrt(
-            [(self.noise_var + rest) / (self.noise_var + rest * mean / other) for mean, other in modes]
-        )
+        return np.sqrt([(self.noise_var + rest) / (self.noise_var + rest * mean / other) for mean, other in modes])
 
 
 def measure_colour(scheme: Scheme, residual: np.ndarray, fitted: int, least_noise: float) -> Colour:
@@ -55,9 +53,7 @@ def measure_colour(scheme: Scheme, residual: np.ndarray, fitted: int, least_nois
 
 def _turn(scheme: Scheme, columns: np.ndarray) -> np.ndarray:
     modes = tuple(range(len(scheme.sizes)))
-    return fft.dctn(columns.reshape(*scheme.sizes, columns.shape[1]), axes=modes, norm="ortho").reshape(
-        columns.shape
-    )
+    return fft.dctn(columns.reshape(*scheme.sizes, columns.shape[1]), axes=modes, norm="ortho").reshape(columns.shape)
 
 
 def _mode_eigenvalues(scheme: Scheme) -> list[tuple[float, float]]:

@@ -65,17 +65,13 @@ class _Cancellation:
         signals = np.vstack([signals, gains[weak, None] * scheme.symbols(ids[weak]) + errors[weak]])
         proposed = nearest_valid(scheme, signals, np.vstack([occasions, scheme.occasions_of(ids[weak])]))
 
-        cost = max(
-            -math.log(prior_odds(max(self.devices, self._hints.devices or 0), scheme.id_bits)) - slack, 1.0
-        )
+        cost = max(-math.log(prior_odds(max(self.devices, self._hints.devices or 0), scheme.id_bits)) - slack, 1.0)
         members, doubts = untangle(scheme, ids, gains, errors, noise, self._power, cost)
         pool = np.concatenate([members, np.setdiff1d(proposed, members)])
         patterns = colour.whiten(scheme.patterns(pool).T).T
         symbols = scheme.symbols(pool)
         heard = matches(patterns, symbols, colour.whiten(self._frame.view(float)))
-        chosen, gains, margins = select(
-            gram_matrix(patterns, symbols), heard, len(members), self._power, cost
-        )
+        chosen, gains, margins = select(gram_matrix(patterns, symbols), heard, len(members), self._power, cost)
         margins = np.minimum(margins, [doubts.get(device, np.inf) for device in pool.tolist()])
         self._adopt(pool[chosen], gains[chosen], margins[chosen])
 

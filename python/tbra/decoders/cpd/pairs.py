@@ -51,7 +51,7 @@ def untangle(
         if scores[pair] - 2 * cost > _score(own, view, snr) - len(members) * cost - 1e-3:
             for device in ids[members].tolist():
                 del kept[device]
-            for index in pair:
+            for index in map(int, pair):
                 without = np.delete(np.delete(scores, index, 0), index, 1)
                 kept[int(crossings[index])], margins[int(crossings[index])] = (
                     None,

@@ -42,9 +42,7 @@ class DictionaryDecoder(BlindDecoder):
         likely = np.flatnonzero(posteriors > 0.05)
         likely = likely[np.argsort(-posteriors[likely], kind="stable")[: most_ids(frame)]]
         ids = self._entries.ids[likely].astype(np.uint64)
-        return Detection(
-            ids, posteriors[likely], beliefs.devices, beliefs.noise_var, converged and not beliefs.swamped
-        )
+        return Detection(ids, posteriors[likely], beliefs.devices, beliefs.noise_var, converged and not beliefs.swamped)
 
 
 def _second_opinions(beliefs: Propagation) -> tuple[np.ndarray, bool]:

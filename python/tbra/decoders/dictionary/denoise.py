@@ -36,9 +36,7 @@ _GONE = 1e30  # as a norm, this takes an ID out of play
 _MATCH_I, _MATCH_Q, _NORM, _SCORE = range(4)
 _ERROR_I, _ERROR_Q, _BASIS = range(3)
 
-_LEVEL = np.dtype(
-    [("log_weight", "f8"), ("energy", "f8"), ("variance", "f8"), ("node", "i8"), ("children", "i8")]
-)
+_LEVEL = np.dtype([("log_weight", "f8"), ("energy", "f8"), ("variance", "f8"), ("node", "i8"), ("children", "i8")])
 _NODE = np.dtype([("weight", "f8"), ("variance", "f8"), ("devices", "f8"), ("parent", "i8"), ("id", "i8")])
 
 
@@ -148,9 +146,7 @@ def _plant(tree: Tree, view_i: Any, view_q: Any, symbols: int, ids: np.ndarray, 
 
 
 @step
-def _open(
-    tree: Tree, depth: int, index: int, rows: int, prior_odds: float, gain: float, cost: float
-) -> float:
+def _open(tree: Tree, depth: int, index: int, rows: int, prior_odds: float, gain: float, cost: float) -> float:
     """Score the IDs at the path's end, and store that node with its unlikely IDs. Returns its log weight."""
     here, node = tree.path[depth], tree.nodes[index]
     here.node, here.children = index, 0
@@ -161,9 +157,7 @@ def _open(
             load(tree.candidates, (depth, _MATCH_I, row)),
             load(tree.candidates, (depth, _MATCH_Q, row)),
         )
-        scores = (match_i * match_i + match_q * match_q) / (
-            1 / gain + load(tree.candidates, (depth, _NORM, row))
-        )
+        scores = (match_i * match_i + match_q * match_q) / (1 / gain + load(tree.candidates, (depth, _NORM, row)))
         store(tree.candidates, (depth, _SCORE, row), scores)
         unlikely = above(scores, max(cost + _LOG_LEAST_ODDS, 1e-3)) & ~above(scores, cost + _LOG_CHILD_ODDS)
         while unlikely:
@@ -275,9 +269,7 @@ def _average(tree: Tree, count: int, best: float, posteriors: np.ndarray) -> tup
         error_q += nodes[index].weight * load(tree.errors, (index, 1))
     for index in range(count):
         apart_i, apart_q = load(tree.errors, (index, 0)) - error_i, load(tree.errors, (index, 1)) - error_q
-        variance += nodes[index].weight * (
-            nodes[index].variance + dot(apart_i, apart_i) + dot(apart_q, apart_q)
-        )
+        variance += nodes[index].weight * (nodes[index].variance + dot(apart_i, apart_i) + dot(apart_q, apart_q))
         devices += nodes[index].weight * nodes[index].devices
     posteriors[:] = 0
     for index in range(count - 1, 0, -1):

@@ -34,8 +34,7 @@ def refusal(scheme: Scheme) -> str | None:
     patterns = min(math.prod(scheme.codebook_sizes), 2**scheme.id_bits)
     if patterns * scheme.replicas**2 > limits.MAX_DICTIONARY_WORK:
         return (
-            f"{patterns} patterns of {scheme.replicas} occasions each are too many for the dictionary "
-            "decoder: use cpd"
+            f"{patterns} patterns of {scheme.replicas} occasions each are too many for the dictionary decoder: use cpd"
         )
     return None
 

@@ -46,9 +46,7 @@ def _parts(context: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
     return [builder.shuffle_vector(first, first, _INTS(None))] * _PARTS
 
 
-def _binary(
-    emit: Callable[..., Any], join: Callable[..., Any] = cgutils.pack_array, result: Any = _lanes
-) -> Any:
+def _binary(emit: Callable[..., Any], join: Callable[..., Any] = cgutils.pack_array, result: Any = _lanes) -> Any:
     """A function of two arguments, each lanes or a number: `emit` for each part, then `join`."""
 
     @intrinsic
@@ -133,9 +131,7 @@ def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[
     indices = [context.cast(builder, *pair, types.intp) for pair in zip(numbers, index, strict=True)]
     data = context.make_array(array)(context, builder, values[0])
     first = cgutils.get_item_pointer(context, builder, array, data, [*indices, cgutils.intp_t(0)])
-    return [
-        builder.gep(builder.bitcast(first, _FLOATS.as_pointer()), [_INT32(part)]) for part in range(_PARTS)
-    ]
+    return [builder.gep(builder.bitcast(first, _FLOATS.as_pointer()), [_INT32(part)]) for part in range(_PARTS)]
 
 
 def _is_row(array: Any, index: Any) -> bool:

@@ -32,9 +32,7 @@ class Propagation:
         posteriors: (M,) each ID's current probability, in the dictionary's order.
     """
 
-    def __init__(
-        self, entries: Entries, frame: np.ndarray, hints: Hints
-    ) -> None:
+    def __init__(self, entries: Entries, frame: np.ndarray, hints: Hints) -> None:
         occasions, self._symbols = frame.shape
         patterns, self._replicas = entries.occasions.shape
         self._entries, (noise_var, devices, self._least_noise) = entries, hints
@@ -89,9 +87,7 @@ class Propagation:
     @property
     def swamped(self) -> bool:
         """Whether what is unknown about the devices outweighs the noise."""
-        return bool(
-            self._beliefs.variances.sum() * self._replicas / len(self._frame) > _SWAMPED * self.noise_var
-        )
+        return bool(self._beliefs.variances.sum() * self._replicas / len(self._frame) > _SWAMPED * self.noise_var)
 
     def _learn(self) -> bool:
         """One sweep, and new estimates from it. Returns whether all is settled."""
@@ -136,6 +132,4 @@ class Propagation:
         unexplained = float(np.vdot(self._whitened, self._whitened)) + 1e-30
         misfit = float(self._surprises.mean()) / self._symbols / unexplained
         given = Conditions(self._symbols, self.noise_var, self._prior_odds(), self._gain_power, heat, misfit)
-        return sweep(
-            self._entries, np.argsort(-self._surprises), self._beliefs, self._tree, given, unexplained
-        )
+        return sweep(self._entries, np.argsort(-self._surprises), self._beliefs, self._tree, given, unexplained)

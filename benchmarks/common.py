@@ -1,0 +1,58 @@
+"""What the benchmarks share. Import it first: it keeps BLAS to one thread."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# The oracle and the simulated radio live with the tests.
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+TBRA = [sys.executable, "-m", "tbra_cli"]
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The shortest wall time of several."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def show(what: str, value: float, least: float | None = None, most: float | None = None, note: str = "") -> None:
+    """Print a figure beside its target."""
+    met = (least is None or value >= least) and (most is None or value <= most)
+    target = f"at least {least:g}" if least is not None else f"at most {most:g}"
+    print(
+        f"{what:58} {value:9.{0 if value >= 100 else 2}f}  {'met' if met else 'MISSED'} ({target})  {note}",
+        flush=True,
+    )
+
+
+class Run(NamedTuple):
+    """Of one `tbra` command: wall seconds, peak resident megabytes, and its summary's rows."""
+
+    seconds: float
+    megabytes: float
+    summary: dict[str, str]
+
+
+def run_tbra(*args: object, feed: Iterable[bytes] = (), env: dict[str, str] | None = None) -> Run:
+    """Run a command, with `feed` on its standard input."""
+    start = time.perf_counter()
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    process = subprocess.Popen([*TBRA, *map(str, args)], env=os.environ | (env or {}), **pipes)
+    with process.stdin:
+        process.stdin.writelines(feed)
+    errors = process.stderr.read().decode()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(errors)
+    rows = (line.strip().partition("  ") for line in errors.splitlines() if line.startswith("  "))
+    return Run(time.perf_counter() - start, usage.ru_maxrss / 1024, {name: value.strip() for name, _, value in rows})

@@ -1,0 +1,36 @@
+"""Ten times the input from a file and from a pipe, up to a soak of 10,000 bursts."""
+
+from common import Run, run_tbra, show
+
+# isort: split
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from helpers import on_air
+
+ROUND = 100  # different bursts, repeated
+
+
+def main(path: Path) -> None:
+    data = (1000 * on_air(16, ROUND, 5e5, cfo_hz=2e4, clock_ppm=40)[0].view(np.float32)).astype("<i2").tobytes()
+
+    def decode(bursts: int, piped: bool) -> Run:
+        pieces = [data] * (bursts // ROUND)
+        with path.open("wb") as file:
+            file.writelines(pieces)
+        return run_tbra("decode", "-" if piped else path, "--format", "cs16", "--rate", "500k", feed=pieces * piped)
+
+    for name, piped in (("file", False), ("pipe", True)):
+        short, long = decode(1000, piped), decode(10000, piped)
+        show(f"{name}: time for ten times the input", long.seconds / short.seconds, most=11)
+        note = f"{long.megabytes:.0f} MB against {short.megabytes:.0f}"
+        show(f"{name}: memory for ten times the input", long.megabytes / short.megabytes, most=1.05, note=note)
+        show(f"{name}: bursts lost of 10,000", 10000 - int(long.summary["frames"]), most=0)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder, "soak"))

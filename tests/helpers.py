@@ -1,0 +1,117 @@
+import json
+import math
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import tbra
+from tbra.air.burst import Shaper
+from tbra.channel.link import Link, LinkStream
+from tbra.scoring import Tally
+
+ROOT = Path(__file__).parents[1]
+RECORDINGS = ROOT / "tests/recordings"
+TBRA = [sys.executable, "-m", "tbra_cli"]
+SCHEME = tbra.Scheme()
+NOISELESS = tbra.Channel(math.inf)
+
+
+def require(missing):
+    """Skip a test that lacks a tool, unless this machine is meant to have them all."""
+    if missing:
+        (pytest.fail if os.environ.get("TBRA_REQUIRE_ALL") else pytest.skip)(f"needs {missing}")
+
+
+def run(*command, env=None, status=0, stdin=b"", **options):
+    """Run a command, check its exit status, and return it with its output as text."""
+    environment = {key: value for key, value in (os.environ | (env or {})).items() if value is not None}
+    done = subprocess.run(
+        list(map(str, command)), input=stdin, capture_output=True, env=environment, timeout=500, **options
+    )
+    done.stdout, done.stderr = done.stdout.decode(errors="replace"), done.stderr.decode(errors="replace")
+    assert done.returncode == status, f"{done.stdout[-2000:]}\n{done.stderr[-3000:]}"
+    return done
+
+
+def cli(*args, **options):
+    done = run(*TBRA, *args, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def refusal(*args, status, **options):
+    """The one line with which `tbra` refuses."""
+    done = cli(*args, status=status, **options)
+    assert not done.stdout
+    assert len(done.stderr.splitlines()) == 1, done.stderr
+    return done.stderr
+
+
+def start(*args, env=None, **options):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    return subprocess.Popen([*TBRA, *map(str, args)], env=os.environ | (env or {}), **options)
+
+
+def lines(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def summary(done):
+    """The rows of a command's summary."""
+    rows = (line.strip().partition("  ") for line in done.stderr.splitlines() if line.startswith("  "))
+    return {name: value.strip() for name, _, value in rows}
+
+
+def tally_of(frames):
+    tally = Tally()
+    for frame in frames:
+        tally.add(frame["sent"], frame["ids"])
+    return tally
+
+
+def measure(decoder, devices, frames, channel=None, seed=0):
+    """The tally of a decoder that is told nothing, and its results."""
+    tally, results = Tally(), []
+    for frame in range(frames):
+        crowd = tbra.draw_crowd(decoder.scheme, channel or tbra.Channel(), devices, seed, frame)
+        results.append(decoder.decode(crowd.frame()))
+        tally.add(crowd.ids.tolist(), results[-1].ids)
+    return tally, results
+
+
+def within(tally, mer, false_per_frame):
+    """Whether the counts are within three standard deviations of limits on the rates. Errors come in pairs."""
+    missed, false_ids = mer * tally.sent, false_per_frame * tally.frames
+    return tally.missed <= missed + 3 * math.sqrt(2 * missed) and tally.false_ids <= false_ids + 3 * math.sqrt(
+        2 * false_ids
+    )
+
+
+def on_air(devices, frames, rate=1e6, snr_db=5.0, scheme=SCHEME, seed=0, cfo_hz=0.0, **link):
+    """Samples of bursts back to back, the crowds, and where each head marker peaks."""
+    shaper, ratio = Shaper(scheme, rate), rate / 250e3
+    link = Link(cfo=cfo_hz / rate, noise_var=10 ** (-snr_db / 10) * ratio, **link)
+    crowds = [tbra.draw_crowd(scheme, NOISELESS, devices, seed, frame) for frame in range(frames)]
+    stream = LinkStream(link, seed)
+    samples = np.concatenate([stream.push(shaper.shape(crowd.frame())) for crowd in crowds])
+    peaks = (np.arange(frames) * shaper.length + 32 * ratio) * (1 + link.clock_ppm * 1e-6) + link.delay
+    return samples, crowds, peaks
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)

@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from helpers import NOISELESS, SCHEME
+from tbra import Channel, Scheme, SettingError, draw_crowd
+from tbra.channel.link import Link, LinkStream
+
+
+@pytest.mark.parametrize(
+    ("channel", "fourth_moment"),
+    [(Channel(), 2), (Channel(fading="none"), 1), (Channel(fading="rician", rician_k_db=0), 1.75)],
+)
+def test_gains_have_unit_power_and_their_fadings_spread(channel, fourth_moment):
+    powers = np.abs(draw_crowd(SCHEME, channel, 16000, seed=1).gains) ** 2
+    assert powers.mean() == pytest.approx(1, abs=0.03)
+    assert np.mean(powers**2) == pytest.approx(fourth_moment, abs=0.12)
+
+
+def test_spread_powers_span_their_range_and_keep_the_mean():
+    powers = np.abs(draw_crowd(SCHEME, Channel(fading="none", power_spread_db=20), 16000, seed=1).gains) ** 2
+    assert powers.max() / powers.min() == pytest.approx(100, rel=0.01)
+    assert powers.mean() == pytest.approx(1, abs=0.04)
+
+
+def test_five_db_is_a_noise_variance_of_0_316():
+    assert np.var(draw_crowd(SCHEME, Channel(), 0, seed=1).frame()) == pytest.approx(0.316, rel=0.07)
+
+
+def test_a_frame_is_the_sum_of_its_devices():
+    crowd = draw_crowd(SCHEME, Channel(), 5, seed=2)
+    parts = sum(gain * SCHEME.encode(device) for device, gain in zip(crowd.ids, crowd.gains, strict=True))
+    assert np.allclose(crowd.frame(), parts + crowd.noise)
+
+
+def test_a_seed_gives_the_same_ids_in_every_release():
+    # A transmitter and a reader of different releases must agree on these.
+    assert draw_crowd(SCHEME, Channel(), 3, seed=0, frame=1).ids.tolist() == [61952, 26985, 43525]
+
+
+def test_ids_differ_even_when_every_one_is_taken():
+    assert sorted(draw_crowd(Scheme(id_bits=8), Channel(), 256, seed=0).ids) == list(range(256))
+    with pytest.raises(SettingError, match="from 0 to 256"):
+        draw_crowd(Scheme(id_bits=8), Channel(), 257, seed=0)
+
+
+def test_a_devices_own_carrier_turns_its_symbols():
+    crowd = draw_crowd(SCHEME, Channel(np.inf, device_cfo_hz=100), 1, seed=3)
+    turned = draw_crowd(SCHEME, NOISELESS, 1, seed=3).frame().ravel() * np.exp(
+        2j * np.pi * crowd.cfos * np.arange(2176)
+    )
+    assert 0 < abs(crowd.cfos[0]) * 250e3 <= 100
+    assert np.allclose(crowd.frame().ravel(), turned)
+
+
+def test_a_devices_own_delay_of_one_symbol_shifts_it():
+    crowd = draw_crowd(SCHEME, NOISELESS, 1, seed=3)
+    prompt = crowd.frame().ravel()
+    crowd.delays[:] = 1
+    assert np.allclose(crowd.frame().ravel()[1:], prompt[:-1])
+
+
+def test_the_link_delays_stretches_turns_and_lifts_a_tone():
+    link = Link(cfo=0.01, clock_ppm=80, delay=2.5, dc=0.5j)
+    out = LinkStream(link, seed=0).push(np.exp(0.3j * np.arange(30000)))
+    n = np.arange(len(out))
+    expected = np.exp(0.3j * (n / (1 + 80e-6) - 2.5) + 2j * np.pi * 0.01 * n) + 0.5j
+    assert len(out) > 29980
+    assert np.allclose(out[40:], expected[40:], atol=1e-3)
+
+
+@given(st.lists(st.integers(0, 20000), max_size=8))
+def test_the_link_does_not_depend_on_how_the_stream_is_cut(cuts):
+    samples, link = np.exp(1j * np.arange(20000.0) ** 1.1), Link(0.01, -50, 3.3, 0.1, 0.2)
+    stream = LinkStream(link, seed=4)
+    pieces = [stream.push(piece) for piece in np.split(samples, sorted(cuts))]
+    assert np.array_equal(np.concatenate(pieces), LinkStream(link, seed=4).push(samples))
+
+
+@pytest.mark.parametrize("settings", [{"snr_db": np.nan}, {"fading": "deep"}, {"power_spread_db": -1}])
+def test_an_impossible_channel_is_refused(settings):
+    with pytest.raises(SettingError, match=next(iter(settings))):
+        Channel(**settings)

@@ -1,0 +1,193 @@
+"""What holds for both of the decoders that are told nothing."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from helpers import NOISELESS, SCHEME, measure, within
+from tbra import Channel, InputError, Scheme, SettingError, draw_crowd, make_decoder
+from test_scheme import schemes
+
+both = pytest.mark.parametrize("name", ["cpd", "dictionary"])
+
+
+@pytest.mark.parametrize(
+    ("name", "mapping", "devices", "mer", "false_ids"),
+    [
+        ("cpd", "segments", 16, 0.08, 0.2),
+        ("cpd", "segments", 64, 0.10, 0.5),
+        ("cpd", "segments", 128, 0.14, 2),
+        ("cpd", "segments", 224, 0.26, 15),
+        ("cpd", "segments", 320, 0.60, 35),
+        ("cpd", "crc", 128, 0.14, 2),
+        ("dictionary", "segments", 16, 0.055, 0.2),
+        ("dictionary", "segments", 128, 0.06, 2),
+        ("dictionary", "segments", 224, 0.07, 6),
+        ("dictionary", "segments", 320, 0.09, 14),
+        ("dictionary", "segments", 448, 0.14, 45),
+        ("dictionary", "crc", 16, 0.035, 0.1),
+        ("dictionary", "crc", 224, 0.035, 1),
+        ("dictionary", "crc", 512, 0.045, 4),
+        ("dictionary", "crc", 768, 0.07, 14),
+    ],
+)
+def test_error_rates_meet_their_targets(name, mapping, devices, mer, false_ids):
+    frames = (1300 if name == "cpd" else 4000) // devices
+    tally, results = measure(make_decoder(name, Scheme(mapping=mapping)), devices, frames)
+    assert within(tally, mer, false_ids), tally
+    assert np.mean([result.reliable for result in results]) >= 0.75
+
+
+@both
+def test_noise_alone_seldom_gives_an_id(name):
+    tally, results = measure(make_decoder(name), 0, 200)
+    assert tally.false_ids <= 200 / 50
+    assert all(result.reliable for result in results)
+
+
+@both
+@pytest.mark.parametrize(
+    ("channel", "mer"),
+    [
+        (Channel(0), 0.2),
+        (Channel(20), 0.02),
+        (Channel(40), 0.01),
+        (NOISELESS, 0.01),
+        (Channel(fading="none"), 0.03),
+        (Channel(fading="rician"), 0.03),
+        (Channel(20, power_spread_db=20), 0.03),
+    ],
+)
+@pytest.mark.parametrize("devices", [1, 48])
+def test_they_hold_in_any_channel(name, channel, mer, devices):
+    tally, _ = measure(make_decoder(name), devices, 6, channel)
+    assert within(tally, mer, 0.02 * devices), tally
+
+
+@both
+@pytest.mark.parametrize(
+    "scheme", [Scheme(weights=(4, 2, 2)), Scheme((16, 8), (4, 2)), Scheme(id_bits=8), Scheme(id_bits=20)]
+)
+def test_other_schemes_decode(name, scheme):
+    tally, _ = measure(make_decoder(name, scheme), 32, 4)
+    assert within(tally, 0.08, 0.5), tally
+
+
+@pytest.mark.parametrize("mapping", ["segments", "crc"])
+@pytest.mark.parametrize("id_bits", [32, 64])
+def test_auto_takes_cpd_for_long_ids(id_bits, mapping):
+    decoder = make_decoder("auto", Scheme(id_bits=id_bits, mapping=mapping))
+    tally, _ = measure(decoder, 48, 4, Channel(12))
+    assert (decoder.name, make_decoder().name) == ("cpd", "dictionary")
+    assert within(tally, 0.04, 0.5), tally
+
+
+def test_the_dictionary_refuses_long_ids_and_points_to_cpd():
+    with pytest.raises(SettingError, match=r"up to 20 bits.*use cpd"):
+        make_decoder("dictionary", Scheme(id_bits=21))
+
+
+def test_the_dictionary_parts_collisions_in_slotted_aloha():
+    tally, _ = measure(make_decoder("dictionary", Scheme((128,), (1,), mapping="crc")), 128, 2, Channel(20))
+    assert within(tally, 0.05, 4), tally  # 63% of the devices share their occasion
+
+
+@given(schemes.filter(lambda scheme: scheme.occasions <= 256), st.sampled_from(["auto", "cpd"]))
+def test_a_lone_clean_device_is_found_in_any_scheme(scheme, name):
+    scheme = Scheme(scheme.sizes, scheme.weights, scheme.id_bits if scheme.id_bits > 20 else 10, scheme.mapping)
+    crowd = draw_crowd(scheme, Channel(30, fading="none"), 1, seed=scheme.id_bits)
+    assert int(crowd.ids[0]) in make_decoder(name, scheme).decode(crowd.frame()).ids
+
+
+@both
+@pytest.mark.parametrize("scale", [1e-100, 1e-6, 1, 1e6j, 1e100])
+def test_gains_noise_and_load_are_estimated_at_any_scale(name, scale):
+    crowd = draw_crowd(SCHEME, Channel(15, fading="none"), 24, seed=5)
+    result = make_decoder(name).decode(scale * crowd.frame())
+    order = np.argsort(crowd.ids)
+    assert result.ids == crowd.ids[order].tolist()
+    assert np.allclose(result.gains / scale, crowd.gains[order], atol=0.08)
+    assert np.allclose(result.snr_db, 15, atol=1)
+    assert result.noise_var / abs(scale) ** 2 == pytest.approx(10**-1.5, rel=0.1)
+    assert result.devices == 24
+
+
+@both
+def test_threads_that_share_a_decoder_get_the_same_results(name):
+    decoder = make_decoder(name)
+    frames = [draw_crowd(SCHEME, Channel(), 64, 6, frame).frame() for frame in range(6)]
+    with ThreadPoolExecutor(3) as pool:
+        for together, alone in zip(pool.map(decoder.decode, frames), map(decoder.decode, frames), strict=True):
+            assert together.ids == alone.ids
+            assert np.array_equal(together.gains, alone.gains)
+
+
+@both
+@pytest.mark.parametrize(("noise_var", "devices"), [(0.316, 64), (0.0, 0), (0.1, 1000), (0.7, 8)])
+def test_hints_need_not_be_right(name, noise_var, devices):
+    crowd = draw_crowd(SCHEME, Channel(), 64, seed=7)
+    ids = make_decoder(name).decode(crowd.frame(), noise_var, devices).ids
+    assert np.isin(crowd.ids, ids).sum() >= max(56, len(ids) - 4)
+
+
+@both
+def test_confidence_trades_missed_ids_against_false_ones(name):
+    bold, shy = (measure(make_decoder(name, confidence=level), 128, 8, Channel(0))[0] for level in (0.2, 0.99))
+    assert bold.missed < shy.missed
+    assert bold.false_ids > shy.false_ids
+
+
+@pytest.mark.parametrize(
+    ("name", "mapping", "devices"),
+    [
+        ("dictionary", "segments", 900),
+        ("dictionary", "crc", 1100),
+        ("dictionary", "crc", 8000),
+        ("cpd", "segments", 900),
+    ],
+)
+def test_overload_is_flagged_and_gives_few_false_ids(name, mapping, devices):
+    tally, results = measure(make_decoder(name, Scheme(mapping=mapping)), devices, 2)
+    assert not any(result.reliable for result in results)
+    assert tally.false_per_frame < 60
+
+
+@both
+def test_the_wrong_mapping_is_flagged(name):
+    frame = draw_crowd(Scheme(mapping="crc"), Channel(10), 64, seed=8).frame()
+    assert not make_decoder(name).decode(frame).reliable
+
+
+@both
+def test_a_silent_frame_has_no_ids(name):
+    assert make_decoder(name).decode(np.zeros((128, 17))).ids == []
+
+
+@both
+@pytest.mark.parametrize("frame", [np.ones((128, 17)), np.eye(128, 17), np.eye(1, 2176).reshape(128, 17)])
+def test_frames_that_no_crowd_made_give_finite_results(name, frame):
+    result = make_decoder(name).decode(frame)
+    assert np.isfinite(result.gains).all()
+    assert np.isfinite(result.noise_var)
+
+
+@pytest.mark.parametrize(
+    ("frame", "cause"),
+    [
+        (np.ones((17, 128)), r"\(17, 128\).*\(128, 17\)"),
+        (np.full((128, 17), np.nan), "NaN"),
+        ("frame", "complex"),
+    ],
+)
+def test_a_bad_frame_is_refused_with_its_cause(frame, cause):
+    with pytest.raises(InputError, match=cause):
+        make_decoder().decode(frame)
+
+
+@pytest.mark.parametrize(("name", "settings"), [("best", {}), ("cpd", {"sic": False}), ("auto", {"confidence": 2})])
+def test_unknown_decoders_and_settings_are_refused(name, settings):
+    with pytest.raises(SettingError, match=next(iter(settings), name)):
+        make_decoder(name, **settings)

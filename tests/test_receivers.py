@@ -1,0 +1,91 @@
+"""The baselines and genies of a sweep, and its intervals."""
+
+import numpy as np
+import pytest
+
+from tbra import Channel, Scheme, draw_crowd
+from tbra.study import Point, Row
+from tbra.study.baselines import BASELINES
+from tbra.study.genies import bound
+from tbra.study.simulation import simulate
+
+
+def measured(receiver, devices, frames, **settings):
+    row = Row(Point(receiver, devices, **settings))
+    for outcome in simulate(row.point, 0, frames):
+        row.add(*outcome)
+    return row
+
+
+def collided(receiver, devices, frames, occasions=200):
+    return measured(receiver, devices, frames, scheme=Scheme((occasions,), (1,)), collision=True)
+
+
+@pytest.mark.parametrize("devices", [20, 200, 400])
+def test_slotted_aloha_matches_its_formula(devices):
+    expected = devices / 200 * (1 - 1 / 200) ** (devices - 1)
+    assert collided("saloha", devices, 500).throughput[0] == pytest.approx(expected, abs=0.005)
+
+
+@pytest.mark.parametrize(("load", "loss"), [(0.5, 0.038), (0.6, 0.109), (0.7, 0.253)])
+def test_crdsa_loses_what_irsa_python_does(load, loss):
+    assert collided("crdsa2-sic", round(200 * load), 1500).mer[0] == pytest.approx(loss, abs=0.004 + 0.02 * loss)
+
+
+def test_a_baselines_occasions_are_a_uniform_function_of_the_id():
+    ids = np.arange(20000, dtype=np.uint64)
+    patterns = BASELINES["irsa-sic"].patterns(ids, 128)
+    assert np.array_equal(patterns[::-1], BASELINES["irsa-sic"].patterns(ids[::-1], 128))
+    assert np.bincount(patterns.sum(axis=1).astype(int))[[2, 3, 8]] / 20000 == pytest.approx(
+        [0.5, 0.28, 0.22], abs=0.012
+    )
+    assert patterns.sum(axis=0) == pytest.approx(np.full(128, 20000 * 3.6 / 128), rel=0.17)
+
+
+def test_a_lone_uncoded_message_fails_as_often_as_theory_says():
+    assert measured("saloha", 1, 1500).mer[0] == pytest.approx(0.39, abs=0.05)
+
+
+def test_baselines_capture_and_cancel():
+    plain, cancelling = (
+        measured(name, 128, 30, channel=Channel(30)).throughput[0] for name in ("saloha", "saloha-sic")
+    )
+    assert 0.37 + 0.1 < plain < cancelling - 0.1
+
+
+def test_equal_energy_gives_one_replica_the_energy_of_eight():
+    boosted = measured("saloha", 16, 40, channel=Channel(5 + 10 * np.log10(8)))
+    assert measured("saloha", 16, 40, equal_energy=8).missed == boosted.missed < measured("saloha", 16, 40).missed
+    assert measured("genie", 16, 10, equal_energy=8).missed == measured("genie", 16, 10).missed
+
+
+def test_the_genie_parts_devices_only_while_they_are_fewer_than_the_occasions():
+    few, many = (measured("genie", devices, 4, channel=Channel(40)).mer[0] for devices in (32, 256))
+    assert few < 0.05 < 0.5 < many
+
+
+def test_the_bound_is_the_likeliest_id_for_each_device_alone():
+    scheme = Scheme(id_bits=10)
+    crowd, atoms = (
+        draw_crowd(scheme, Channel(-8), 40, seed=1),
+        np.array([scheme.encode(each).ravel() for each in range(1024)]),
+    )
+    alone = atoms[crowd.ids.astype(int)] * crowd.gains[:, None] + crowd.noise.ravel()
+    assert bound(crowd) == set(np.abs(alone @ atoms.T).argmax(axis=1).tolist()) != set(crowd.ids.tolist())
+
+
+@pytest.mark.parametrize("bunch", [1, 10])
+def test_intervals_cover_the_truth_even_when_errors_come_in_bunches(bunch):
+    rng, covered = np.random.default_rng(bunch), np.zeros(2)
+    for _ in range(400):
+        row = Row(Point(devices=100))
+        for _ in range(30):
+            row.add(bunch * rng.binomial(100 // bunch, 0.1), bunch * rng.poisson(2 / bunch), 0.0)
+        covered += [row.mer[1] <= 0.1 <= row.mer[2], row.false_per_frame[1] <= 2 <= row.false_per_frame[2]]
+    assert covered / 400 == pytest.approx([0.96, 0.96], abs=0.03)
+
+
+def test_no_errors_still_leave_an_interval():
+    row = Row(Point(devices=10), frames=100)
+    assert row.mer[:2] == (0, 0)
+    assert 0.02 < row.mer[2] < 0.05
