@@ -234,3 +234,18 @@ graph.connect(tbra.crowd(), tbra.burst_shaper(), reader)
 graph.run()
 """
     assert "failed: division by zero" in run(sys.executable, "-c", script, status=1).stderr
+
+
+def test_a_flowgraph_goes_on_after_a_stop_and_a_lock(capfd):
+    graph, reader = Graph(), tbra.reader()
+    graph.connect(tbra.crowd(None, 2, tbra.Channel(np.inf, "none")), tbra.burst_shaper(), reader)
+    reports = graph.collect(reader, "report")
+    for restart in ([graph.start], [graph.lock, graph.unlock], [graph.stop, graph.wait, graph.start]):
+        for action in restart:
+            action()
+        wait_until(lambda enough=len(reports()) + 20: len(reports()) > enough)  # noqa: B008
+    graph.stop()
+    graph.wait()
+    tbra.raise_failure()
+    assert len(reports()[-1]["ids"]) == 2
+    assert "instead of requested" not in "".join(capfd.readouterr())

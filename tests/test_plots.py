@@ -31,7 +31,11 @@ def grouped(cell):
     [
         {"encoding": "utf-8-sig"},
         {"encoding": "utf-16", "delimiter": "\t"},
-        {"encoding": "cp1252", "before": "Résultats,,\r\n,,\r\n", "after": ",,,\r\nMeasured in March,,\r\n"},
+        {
+            "encoding": "cp1252",
+            "before": "Résultats,,\r\n,,\r\n",
+            "after": "Total,288,,48\r\n,,,\r\nMeasured in March,,\r\n",
+        },
         {
             "delimiter": ";",
             "before": "sep=;\r\n",

@@ -59,7 +59,7 @@ def test_transmit_into_receive_matches_the_loopback(tbra, radio):
     )
     # The receiver's own noise makes 5 dB. It joins after three bursts, and an overflow cuts the 21st.
     noise = 0.9 * crowd_amplitude(SCHEME, 64, 0) * np.sqrt(0.316 * rate / 250e3)
-    lead = 17 * 131072 * (radio == "hackrf")
+    lead = 20 * 131072 * (radio == "hackrf")
     link = {
         "noise": noise,
         "dc": 0.1,
@@ -95,7 +95,7 @@ def test_transmit_starts_low_stays_under_full_scale_and_sends_ten_bursts_a_secon
 
 def test_any_soapy_receiver_works_and_ctrl_c_leaves_a_valid_recording(tbra, radio_env):
     tbra("transmit", "hackrf", "--frames", 3, "--rate", "2M", pace=0)
-    args = command("receive", "tbrasim", "--record", "take", "--json", noise=0.02, dc=0.2, skip=2_000_000)
+    args = command("receive", "tbrasim", "--record", "take", "--json", noise=0.02, dc=0.2, skip=2_400_000)
     process = start(*args, env=radio_env)
     live = lines("".join(process.stdout.readline() for _ in range(3)))
     process.send_signal(signal.SIGINT)

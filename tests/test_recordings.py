@@ -106,7 +106,9 @@ def test_metadata_saved_on_windows_reads(encoding):
 
 
 def test_options_override_the_metadata_key_by_key():
-    recording = Recording(pair(tbra_mapping="crc", tbra_id_bits=20, tbra_symbol_rate=1e5), sample_rate=2e6, id_bits=12)
+    recording = Recording(
+        pair(tbra_mapping=" CRC", tbra_id_bits=20, tbra_symbol_rate="1e5"), sample_rate=2e6, id_bits=12
+    )
     assert (recording.scheme, recording.sample_rate, recording.symbol_rate) == (
         Scheme(id_bits=12, mapping="crc"),
         2e6,

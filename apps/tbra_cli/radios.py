@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ from typing import Any
 from tbra import InputError, Scheme, SettingError, TbraError
 from tbra.air.format import MAX_CFO, ROLL_OFF, check_offset, samples_per_symbol
 from tbra.errors import check_real
-from tbra_cli import flowgraph, options
+from tbra_cli import console, flowgraph, options
 
 _DEFAULT_RATES = {"hackrf": 8e6, "rtlsdr": 2.4e6}
 _RECEIVE_GAIN = 30.0  # dB; transmitters start at their lowest
@@ -20,6 +21,7 @@ _USABLE_BAND = 0.75  # of the sample rate: a HackRF's filter passes no more
 _RATE_TOLERANCE = 0.01
 _FREQUENCY_TOLERANCE = 0.01  # of the symbol rate
 _PPS_PATIENCE = 2.5  # seconds
+_PPS_DOUBT = 0.4  # seconds
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,10 @@ def lock_to_pps(usrp: Any) -> None:
         usrp.set_clock_source("external", 0)
         usrp.set_time_source("external", 0)
         _next_pulse(usrp)
-        usrp.set_time_next_pps(flowgraph.load("uhd").time_spec(float(round(time.time()) + 1)))
+        now = time.time()
+        if abs(now - round(now)) > _PPS_DOUBT:
+            console.warn("the PPS falls midway between this host's seconds, so hosts may count them differently")
+        usrp.set_time_next_pps(flowgraph.load("uhd").time_spec(float(round(now) + 1)))
         _next_pulse(usrp)
         if "ref_locked" in usrp.get_mboard_sensor_names(0) and not usrp.get_mboard_sensor("ref_locked", 0).to_bool():
             raise InputError("the USRP has not locked to a 10 MHz reference: check the cable")
@@ -105,7 +110,8 @@ def _open_usrp(args: argparse.Namespace, rate: float, centre: float, transmit: b
     uhd = flowgraph.load("uhd")
     stream = uhd.stream_args(cpu_format="fc32", channels=[0])
     usrp = uhd.usrp_sink(args.args, stream, "") if transmit else uhd.usrp_source(args.args, stream)
-    usrp.set_log_level("critical")  # rates and overflows are reported in our own words
+    # We report rates and overflows in our own words. Underflows and late bursts only the block knows of.
+    usrp.set_log_level("error" if transmit else "critical")
     gains = usrp.get_gain_range(0)
     usrp.set_gain(_gain("gain", args.gain, gains.start(), gains.stop(), None if transmit else _RECEIVE_GAIN), 0)
     usrp.set_samp_rate(rate)
@@ -126,6 +132,8 @@ def _open_soapy(args: argparse.Namespace, rate: float, centre: float, transmit: 
             span = radio.get_gain_range(0, stage)
             radio.set_gain(0, stage, _gain(f"{stage} gain", value, span.minimum(), span.maximum(), None))
     else:
+        if not transmit and radio.has_gain_mode(0):
+            radio.set_gain_mode(0, False)  # automatic gain would change the level inside a burst
         span = radio.get_gain_range(0)
         radio.set_gain(0, _gain("gain", args.gain, span.minimum(), span.maximum(), None if transmit else _RECEIVE_GAIN))
     radio.set_sample_rate(0, rate)
@@ -159,7 +167,7 @@ def _radio_errors(name: str) -> Iterator[None]:
         raise
     except (RuntimeError, ValueError, LookupError) as error:
         text = " ".join(str(error).split())
-        if "no match" in text or "No devices found" in text:
+        if re.search("no match|device matches|devices found", text):
             raise InputError(
                 f"no {name} radio was found: check the cable and --args; `tbra doctor` shows if its driver is missing"
             ) from None

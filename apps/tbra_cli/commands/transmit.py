@@ -10,7 +10,7 @@ from tbra_cli import console, flowgraph, options, radios
 
 _PEAK = 0.9  # of full scale: a radio's own filters overshoot a little
 # A HackRF sends only whole buffers, and drops those that it still holds when it is closed.
-_HACKRF_QUEUE = 17 * 131072  # samples
+_HACKRF_QUEUE = 20 * 131072  # samples: 15 buffers in the driver, 4 on the bus, and the one being filled
 _TIMED_LEAD = 2.0  # seconds from now to the first timed burst
 
 

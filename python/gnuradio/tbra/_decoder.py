@@ -27,7 +27,7 @@ class DecoderBlock(Block):
 
     Attributes:
         decoder: the `tbra.Decoder` inside.
-        dropped: the frames that were dropped because decoding had fallen behind.
+        dropped: the frames that were dropped because decoding had fallen behind, or the graph was locked.
     """
 
     def __init__(
@@ -53,7 +53,9 @@ class DecoderBlock(Block):
         self._listen("in", self._on_tensor)
 
     def start(self) -> bool:
-        self._jobs.clear()
+        with self._publishing:
+            self.dropped += len(self._jobs)  # a lock() or stop() caught them unfinished
+            self._jobs.clear()
         self._pool = ThreadPoolExecutor(self._workers, "tbra-decoder")
         return super().start()
 

@@ -29,9 +29,15 @@ class StreamBlock(Block):
     ) -> None:
         super().__init__(name, [np.complex64] * reads, [np.complex64] * writes, outputs)
         self._queue: deque[tuple[np.ndarray, Tags]] = deque()
+        self._writes = writes
         self.set_tag_propagation_policy(gr.TPP_DONT)
         if writes:
             self.set_min_output_buffer(0, buffer)
+
+    def stop(self) -> bool:
+        if self._writes:
+            self.set_max_output_buffer(0, -1)  # or a second run takes the first one's default as a limit
+        return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for nothing keeps the block running after its input has ended, until the queue is empty.

@@ -12,7 +12,7 @@ from tbra.channel.model import Channel
 from tbra.errors import InputError, TbraError
 from tbra.scheme.scheme import Scheme
 from tbra.study.files import replace_file
-from tbra.study.points import Point
+from tbra.study.points import RECEIVERS, Point
 from tbra.study.rows import Row
 from tbra.study.spreadsheet import read_number, read_table
 
@@ -57,7 +57,9 @@ def read_results(path: str | os.PathLike[str]) -> list[Row]:
         rows = []
         for line, cells in table:
             place = f"{os.fspath(path)}, line {line}"
-            rows.append(_Cells(cells, decimal_comma).row())
+            # A row of totals or of units has neither.
+            if cells.get("format_version") or cells.get("receiver", "").lower() in RECEIVERS:
+                rows.append(_Cells(cells, decimal_comma).row())
     except TbraError as error:
         raise InputError(f"{place}: {error}") from None
     except OSError as error:

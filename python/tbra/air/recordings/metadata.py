@@ -48,7 +48,7 @@ class Metadata:
         sample_format = given or self._format()
         channels = _whole(self._global, "core:num_channels", 1)
         rate = _number(self._global, "core:sample_rate") if "core:sample_rate" in self._global else None
-        signal = {key: self._global[f"tbra:{key}"] for key in SIGNAL_KEYS if f"tbra:{key}" in self._global}
+        signal = {key: _plain(self._global[f"tbra:{key}"]) for key in SIGNAL_KEYS if f"tbra:{key}" in self._global}
         spans = self._spans(start, size, 2 * sample_format.width * channels)
         checksum = self._global.get("core:sha512")
         covered = (str(checksum).strip().lower(), (start, size)) if checksum else None
@@ -105,6 +105,18 @@ def _without_conflicts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             if result[key] != value:
                 raise InputError(f"the metadata gives {key!r:.40} twice, with different values")
     return result
+
+
+def _plain(value: Any) -> Any:
+    """A setting as typed by hand: names in any letter case, and numbers as text."""
+    if isinstance(value, list):
+        return [each if isinstance(each, list) else _plain(each) for each in value]
+    if not isinstance(value, str):
+        return value
+    try:
+        return float(value)
+    except ValueError:
+        return value.strip().lower()
 
 
 def _is_file_name(name: object) -> bool:

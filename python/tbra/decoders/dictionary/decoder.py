@@ -3,15 +3,18 @@
 import numpy as np
 
 from tbra.decoders.blind import BlindDecoder, BlindSettings, Detection, Hints, most_ids
-from tbra.decoders.dictionary.entries import entries, refusal
+from tbra.decoders.dictionary.entries import entries, refusal, twin_share
 from tbra.decoders.dictionary.propagation import Propagation
 from tbra.errors import SettingError
 from tbra.scheme.scheme import Scheme
 
-_MAX_SWEEPS = 40
+_MAX_SWEEPS = 60
+_MAX_FIRST_SWEEPS = 30  # if rounds of shaking follow
 
-# From this many devices a symbol of the frame, groups of wrong IDs can prop each other up. The beliefs are
-# then shaken and left to settle several times, and an ID's probability is its mean over the last rounds.
+# Where IDs have near twins, and from this many devices a symbol of the frame, groups of wrong IDs can prop
+# each other up. The beliefs are then shaken and left to settle several times, and an ID's probability is
+# its mean over the last rounds.
+_TWINS = 0.05
 _CROWDED = 0.125
 _MAX_ROUNDS = 6
 _AVERAGED_ROUNDS = 4
@@ -32,12 +35,13 @@ class DictionaryDecoder(BlindDecoder):
             raise SettingError(reason)
         super().__init__(scheme, settings)
         self._entries = entries(scheme)
+        self._has_twins = twin_share(self._entries) > _TWINS
 
     def _detect(self, frame: np.ndarray, hints: Hints) -> Detection:
         beliefs = Propagation(self._entries, frame, hints)
-        converged = beliefs.settle(_MAX_SWEEPS)
+        converged = beliefs.settle(_MAX_FIRST_SWEEPS if self._has_twins else _MAX_SWEEPS)
         posteriors = beliefs.posteriors
-        if beliefs.devices > _CROWDED * frame.size or not converged:
+        if self._has_twins and (beliefs.devices > _CROWDED * frame.size or not converged):
             posteriors, converged = _second_opinions(beliefs)
         likely = np.flatnonzero(posteriors > 0.05)
         likely = likely[np.argsort(-posteriors[likely], kind="stable")[: most_ids(frame)]]

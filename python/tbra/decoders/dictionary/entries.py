@@ -39,6 +39,14 @@ def refusal(scheme: Scheme) -> str | None:
     return None
 
 
+def twin_share(listed: Entries) -> float:
+    """The share of IDs that differ in at most two bits from the next one of their pattern."""
+    apart = listed.ids[1:] ^ listed.ids[:-1]
+    for _ in range(2):
+        apart &= apart - (apart > 0)  # clears the lowest bit
+    return float(np.count_nonzero(np.delete(apart, listed.starts[1:-1] - 1) == 0) / len(listed.ids))
+
+
 @lru_cache(maxsize=4)
 def entries(scheme: Scheme) -> Entries:
     """List the dictionary of a scheme that has no `refusal`."""

@@ -19,7 +19,7 @@ _SWAMPED = 4.0  # times the noise. A frame that decodes ends near 1 or below.
 _NOISE_STEP = 0.8
 _VARIANCE_DOUBT = 0.3  # how far off the beliefs' variances may be, for when they cannot be told from noise
 _UNDERSTATED = 1.2  # views are never taken to be quieter than believed, which lowers all odds by about this
-_SETTLED_CHANGE = 8e-3  # a symbol, in units of the noise
+_SETTLED_CHANGE = 3e-3  # a symbol, in units of the noise
 _SETTLED_NOISE = 0.03
 _SETTLED_PRIOR = 0.15
 
