@@ -24,6 +24,7 @@ _TRACES = 6.0  # times the interference's mean power,
 _MOST_TRACES = 0.02  # but at most this share of the strongest device's, which costs about 1% of the IDs
 
 _NEGLIGIBLE = 1e-4  # of the frame's power: a residual this small is no cause for doubt
+_MOST_GUESSES = 0.02  # false IDs that a detector itself expects, a symbol of the frame
 _LEAST_SNR = 3.0  # over all of an ID's symbols, against the hinted noise. Detection takes about 12.
 
 # Ranges are powers next to the strongest device's. Below this one lies the pulses' own crosstalk.
@@ -110,7 +111,8 @@ class BlindDecoder(Decoder):
         left = power(residual)
         negligible = left < max(_NEGLIGIBLE, (noise_var or 0) / 4)
         # Devices that are there but cannot be named leave a residual that only looks like noise.
-        named = found.devices < 2 * np.count_nonzero(found.probabilities > 0.5) + len(frame) / 4
+        likely = found.probabilities[found.probabilities > 0.5]
+        named = found.devices < 2 * len(likely) + len(frame) / 4 and np.sum(1 - likely) < _MOST_GUESSES * frame.size
         is_noise, converged = (
             bool(negligible or (named and is_white(residual))),
             negligible or found.converged,

@@ -16,6 +16,7 @@ _FIRST_NOISE = 0.1  # of the frame's power
 _FIRST_LOAD = 4.0  # devices an occasion. Too many is the safe side: it makes the first sweep cautious.
 _STRONGEST = 10.0  # times the mean power: under Rayleigh fading, one device in 20,000
 _SWAMPED = 4.0  # times the noise. A frame that decodes ends near 1 or below.
+_HIDDEN_NOISE = 0.15  # of the unknown devices' power
 _NOISE_STEP = 0.8
 _VARIANCE_DOUBT = 0.3  # how far off the beliefs' variances may be, for when they cannot be told from noise
 _UNDERSTATED = 1.2  # views are never taken to be quieter than believed, which lowers all odds by about this
@@ -87,19 +88,23 @@ class Propagation:
     @property
     def swamped(self) -> bool:
         """Whether what is unknown about the devices outweighs the noise."""
-        return bool(self._beliefs.variances.sum() * self._replicas / len(self._frame) > _SWAMPED * self.noise_var)
+        return self._unknown_power() > _SWAMPED * self.noise_var
+
+    def _unknown_power(self) -> float:
+        return float(self._beliefs.variances.sum()) * self._replicas / len(self._frame)
 
     def _learn(self) -> bool:
         """One sweep, and new estimates from it. Returns whether all is settled."""
         old_noise, old_odds = self.noise_var, self._prior_odds()
         noise_var = self._whiten()
         devices, power, change = self._sweep(1.0)
-        self.noise_var, self.devices = noise_var, devices
+        # Under much that is unknown the noise cannot be seen, and an estimate of none would let IDs fit it.
+        self.noise_var, self.devices = max(noise_var, _HIDDEN_NOISE * self._unknown_power()), devices
         least = LEAST_DEVICE_SNR * noise_var / (self._symbols * self._replicas)
         self._gain_power = min(max(power / max(devices, 1e-3), least), self._power * len(self._frame))
         return (
             change < _SETTLED_CHANGE * len(self._frame) * self._symbols
-            and abs(math.log(noise_var / old_noise)) < _SETTLED_NOISE
+            and abs(math.log(self.noise_var / old_noise)) < _SETTLED_NOISE
             and abs(math.log(self._prior_odds() / old_odds)) < _SETTLED_PRIOR
         )
 
