@@ -21,14 +21,7 @@ class Graph(gr.top_block):
 def to_python(message):
     if pmt.is_pair(message) and pmt.is_uniform_vector(pmt.cdr(message)):
         return to_python(pmt.car(message)), pmt.to_python(pmt.cdr(message))
-    items = pmt.dict_items(message)
-    pairs = (pmt.nth(index, items) for index in range(pmt.length(items)))
-    return {
-        str(pmt.car(pair)): (pmt.u64vector_elements if pmt.is_u64vector(pmt.cdr(pair)) else pmt.to_python)(
-            pmt.cdr(pair)
-        )
-        for pair in pairs
-    }
+    return pmt.to_python(message)
 
 
 def tag(offset, key, value):

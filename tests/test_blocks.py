@@ -176,6 +176,7 @@ JUNK = [
     pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(9, [1] * 9)),
     pmt.cons(pmt.from_long(1), pmt.init_c32vector(2176, [0] * 2176)),
     pmt.to_pmt({"ids": "text"}),
+    pmt.to_pmt({"ids": [-1, "text"]}),
 ]
 
 

@@ -11,7 +11,7 @@ from gnuradio.tbra import _messages, _runtime
 from gnuradio.tbra._block import Block
 
 from tbra import limits
-from tbra.decoders.base import Decoder, Result
+from tbra.decoders.base import Result
 from tbra.decoders.table import make_decoder
 from tbra.decoders.threads import available_cores
 from tbra.errors import InputError, check_choice, check_int, check_real
@@ -33,23 +33,27 @@ class DecoderBlock(Block):
     def __init__(
         self,
         name: str,
-        decoder: Decoder,
-        workers: int,
-        live: bool,
-        noise_var: float | None,
-        devices: int | None,
+        scheme: Scheme | None,
+        decoder: str,
+        *,
+        workers: int = 0,
+        live: bool = False,
+        noise_var: float | None = None,
+        devices: int | None = None,
+        **settings: Any,
     ) -> None:
         super().__init__(name, outputs=["ids", "report"])
-        self.scheme, self.decoder, self._live = decoder.scheme, decoder, live
+        self.decoder = make_decoder(decoder, scheme, **settings)
+        self.scheme, self._live = self.decoder.scheme, live
         self._noise_var = None if noise_var is None else check_real("noise_var", noise_var, 0, 1e300)
         self._devices = None if devices is None else check_int("devices", devices, 0)
-        decoder.check_hints(1.0, self._devices)  # the noise may still come with each frame
+        self.decoder.check_hints(1.0, self._devices)  # the noise may still come with each frame
         self._workers = check_int("workers", workers, 0, limits.MAX_WORKERS)
         self._workers = self._workers or min(available_cores(), _DEFAULT_WORKERS)
         self._jobs: deque[tuple[Future[tuple[Result, float]], dict[str, Any]]] = deque()
         self._publishing = threading.Lock()
         self._frames = self.dropped = 0
-        decoder.warm_up()
+        self.decoder.warm_up()
         self._listen("in", self._on_tensor)
 
     def start(self) -> bool:
@@ -122,36 +126,17 @@ class cpd_sic_decoder(DecoderBlock):
         workers: frames decoded at once; 0 for one a core.
         live: drop whole frames when decoding falls behind, rather than hold up the source.
         noise_var, devices: hints for every frame.
-        settings: as for `tbra.make_decoder`.
+        confidence, …: the decoder's settings, as for `tbra.make_decoder`.
     """
 
-    def __init__(
-        self,
-        scheme: Scheme | None = None,
-        decoder: str = "cpd",
-        *,
-        workers: int = 0,
-        live: bool = False,
-        noise_var: float | None = None,
-        devices: int | None = None,
-        **settings: Any,
-    ) -> None:
-        made = make_decoder(check_choice("the decoder", decoder, ("cpd", "cpd-paper")), scheme, **settings)
-        super().__init__("CPD/SIC Decoder", made, workers, live, noise_var, devices)
+    def __init__(self, scheme: Scheme | None = None, decoder: str = "cpd", **options: Any) -> None:
+        super().__init__(
+            "CPD/SIC Decoder", scheme, check_choice("the decoder", decoder, ("cpd", "cpd-paper")), **options
+        )
 
 
 class dictionary_decoder(DecoderBlock):
-    """Message passing over every possible ID. The arguments are those of `cpd_sic_decoder`."""
+    """Message passing over every possible ID. The options are those of `cpd_sic_decoder`."""
 
-    def __init__(
-        self,
-        scheme: Scheme | None = None,
-        *,
-        workers: int = 0,
-        live: bool = False,
-        noise_var: float | None = None,
-        devices: int | None = None,
-        **settings: Any,
-    ) -> None:
-        made = make_decoder("dictionary", scheme, **settings)
-        super().__init__("Dictionary Decoder", made, workers, live, noise_var, devices)
+    def __init__(self, scheme: Scheme | None = None, **options: Any) -> None:
+        super().__init__("Dictionary Decoder", scheme, "dictionary", **options)

@@ -10,7 +10,7 @@ from tbra.decoders.base import Result
 from tbra.errors import InputError
 from tbra.scheme.scheme import Scheme
 
-_VECTORS = {"uint8": pmt.init_u8vector, "uint64": pmt.init_u64vector, "int32": pmt.init_s32vector}
+_VECTORS = {"uint8": pmt.init_u8vector, "int32": pmt.init_s32vector}
 
 
 def to_pmt(value: Any) -> Any:
@@ -24,6 +24,12 @@ def to_pmt(value: Any) -> Any:
         return result
     if isinstance(value, tuple):
         return pmt.make_tuple(pmt.from_uint64(value[0]), pmt.from_double(value[1]))
+    if isinstance(value, np.ndarray) and value.dtype == np.uint64:
+        # Not a u64vector, which `pmt.to_python` cannot read.
+        result = pmt.make_vector(len(value), pmt.PMT_NIL)
+        for index, each in enumerate(value.tolist()):
+            pmt.vector_set(result, index, pmt.from_uint64(each))
+        return result
     if isinstance(value, np.ndarray):
         init = _VECTORS.get(value.dtype.name, pmt.init_c32vector if value.dtype.kind == "c" else pmt.init_f32vector)
         return init(value.size, value.ravel().tolist())
@@ -92,11 +98,11 @@ def read_report(message: Any) -> dict[str, Any]:
 
 def _to_python(value: Any) -> Any:
     """Like `pmt.to_python`, with lists for vectors, and None for what it cannot convert."""
-    if pmt.is_u64vector(value):
-        return list(pmt.u64vector_elements(value))
     try:
+        if pmt.is_vector(value):  # of IDs: `to_python` would try every type on each
+            return [pmt.to_uint64(pmt.vector_ref(value, index)) for index in range(pmt.length(value))]
         value = pmt.to_python(value)
-    except (TypeError, ValueError, KeyError):
+    except (TypeError, ValueError, KeyError, RuntimeError):
         return None
     return value.tolist() if isinstance(value, np.ndarray) else value
 

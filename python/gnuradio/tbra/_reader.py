@@ -3,13 +3,12 @@
 from typing import Any
 
 from gnuradio import gr  # type: ignore[attr-defined]
-from gnuradio.tbra._decoder import DecoderBlock, cpd_sic_decoder, dictionary_decoder
+from gnuradio.tbra._decoder import DecoderBlock
 from gnuradio.tbra._frame_buffer import frame_buffer
 from gnuradio.tbra._frame_sync import frame_sync
 from gnuradio.tbra._tensor_reshape import tensor_reshape
 
 from tbra.air.format import SYMBOL_RATE
-from tbra.decoders.table import resolve
 from tbra.scheme.scheme import Scheme
 
 
@@ -38,12 +37,7 @@ class reader(gr.hier_block2):
         super().__init__("Reader", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0))
         self.sync = frame_sync(scheme, sample_rate, symbol_rate, offset_hz)
         self._buffer, self._reshape = frame_buffer(scheme), tensor_reshape(scheme)
-        name = resolve(decoder, self.sync.scheme)
-        self.decoder: DecoderBlock = (
-            dictionary_decoder(scheme, **decoding)
-            if name == "dictionary"
-            else cpd_sic_decoder(scheme, name, **decoding)
-        )
+        self.decoder = DecoderBlock("Decoder", scheme, decoder, **decoding)
         self.connect(self, self.sync, self._buffer)
         self.msg_connect(self._buffer, "out", self._reshape, "in")
         self.msg_connect(self._reshape, "out", self.decoder, "in")

@@ -18,13 +18,6 @@ _CLASSES = {
 DECODERS = ("auto", *_CLASSES)
 
 
-def resolve(name: str, scheme: Scheme) -> str:
-    """The decoder that `name` stands for: "auto" is the best that the scheme allows."""
-    if check_choice("the decoder", name, DECODERS) == "auto":
-        return "cpd" if refusal(scheme) else "dictionary"
-    return name
-
-
 def make_decoder(name: str = "auto", scheme: Scheme | None = None, **settings: Any) -> Decoder:
     """Make a decoder for `scheme`, or for the default scheme.
 
@@ -33,7 +26,8 @@ def make_decoder(name: str = "auto", scheme: Scheme | None = None, **settings: A
         settings: `confidence` for "dictionary" and "cpd"; the fields of `PaperSettings` for "cpd-paper".
     """
     scheme = checked_scheme(scheme)
-    name = resolve(name, scheme)
+    if check_choice("the decoder", name, DECODERS) == "auto":
+        name = "cpd" if refusal(scheme) else "dictionary"
     module, _, attribute = _CLASSES[name].partition(":")
     kind = getattr(import_module(module), attribute)
     known = inspect.signature(kind.Settings).parameters

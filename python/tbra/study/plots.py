@@ -77,6 +77,8 @@ def plot(
         for axes, (heading, panel) in zip(line, panels.items(), strict=True):
             _draw(axes, panel, labels, metric, axis, paper)
             axes.set(xlabel=AXES[axis][0], ylabel=METRICS[metric][1], title=heading)
+            if split:
+                axes.label_outer()
     legend = {
         label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
@@ -108,6 +110,8 @@ def _rows(results: Results | Iterable[Results]) -> list[Row]:
 
 
 def _draw(axes: Any, panel: dict[str, list[Row]], labels: list[str], metric: str, axis: str, paper: bool) -> None:
+    from matplotlib.ticker import FixedLocator
+
     overlaid = False
     for label, curve in panel.items():
         index = labels.index(label)
@@ -132,7 +136,10 @@ def _draw(axes: Any, panel: dict[str, list[Row]], labels: list[str], metric: str
         axes.set_ylim(bottom=0, auto=None)
     else:
         # Logarithmic, but with room for a rate of zero.
-        axes.set_yscale("symlog", linthresh=0.01 if metric == "mer" else 0.1, linscale=0.3)
+        linear = 0.01 if metric == "mer" else 0.1
+        axes.set_yscale("symlog", linthresh=linear, linscale=0.3)
+        ticks = np.outer(linear * 10.0 ** np.arange(6), (1, 2, 5) if metric == "mer" else (1, 3))
+        axes.yaxis.set_major_locator(FixedLocator([0, *ticks.ravel()]))
         axes.yaxis.set_major_formatter("{x:g}")
         axes.set_ylim(0, 1.05 if metric == "mer" else None, auto=None)
 

@@ -10,11 +10,12 @@ from tbra import limits
 from tbra.channel.crowd import check_devices
 from tbra.channel.model import Channel, checked_channel
 from tbra.decoders.dictionary.entries import refusal
+from tbra.decoders.table import DECODERS
 from tbra.errors import SettingError, check_choice, check_int, check_real
 from tbra.scheme.scheme import Scheme, checked_scheme
 from tbra.study.baselines import BASELINES
 
-RECEIVERS = ("auto", "dictionary", "cpd", "cpd-paper", "cpd-paper-nosic", "genie", "bound", *BASELINES)
+RECEIVERS = (*DECODERS, "cpd-paper-nosic", "genie", "bound", *BASELINES)
 
 
 @dataclass(frozen=True)

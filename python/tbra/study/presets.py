@@ -36,8 +36,9 @@ def _paper_throughput(messages: int, quick: bool) -> list[Point]:
 
 def _comparison(messages: int, _: bool) -> list[Point]:
     return [
-        *grid(["dictionary", "bound"], _OUR_DEVICES, _MAPPINGS, messages=messages),
+        *grid(["dictionary"], _OUR_DEVICES, _MAPPINGS, messages=messages),
         *grid(["cpd"], _OUR_DEVICES[:8], messages=messages),
+        *grid(["bound"], _OUR_DEVICES, _MAPPINGS[1:], messages=messages),
         *grid(["saloha-sic", "crdsa2-sic", "irsa-sic"], _OUR_DEVICES, messages=_CHEAP * messages),
     ]
 
@@ -53,7 +54,7 @@ def _equal_energy(messages: int, _: bool) -> list[Point]:
 
 def _offsets(field: str, values: tuple[float, ...]) -> Callable[[int, bool], list[Point]]:
     channels = [replace(Channel(), **{field: value}) for value in values]  # type: ignore[arg-type]
-    return lambda messages, _: grid(["dictionary", "cpd"], (16, 128), channels=channels, messages=messages)
+    return lambda messages, _: grid(["dictionary"], (16, 128, 224), channels=channels, messages=messages)
 
 
 @dataclass(frozen=True)
