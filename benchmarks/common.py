@@ -30,8 +30,7 @@ def show(what: str, value: float, least: float | None = None, most: float | None
     met = (least is None or value >= least) and (most is None or value <= most)
     target = f"at least {least:g}" if least is not None else f"at most {most:g}"
     print(
-        f"{what:58} {value:9.{0 if value >= 100 else 2}f}  {'met' if met else 'MISSED'} ({target})  {note}",
-        flush=True,
+        f"{what:58} {value:9.{0 if value >= 100 else 2}f}  {'met' if met else 'MISSED'} ({target})  {note}", flush=True
     )
 
 

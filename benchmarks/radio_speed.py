@@ -32,10 +32,7 @@ def main(folder: str) -> None:
         rows = done.summary
         note = f"MER {rows['MER']}, false {rows['false']}, {rows['frames']} frames, {done.megabytes:.0f} MB"
         show(
-            f"{'paced' if pace else 'unpaced'}: frames lost or dropped",
-            BURSTS - int(rows["frames"]),
-            most=0,
-            note=note,
+            f"{'paced' if pace else 'unpaced'}: frames lost or dropped", BURSTS - int(rows["frames"]), most=0, note=note
         )
     show("unpaced, start-up included: times real time", BURSTS / 10 / done.seconds, 1)
 

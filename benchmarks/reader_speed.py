@@ -65,10 +65,7 @@ def workers() -> None:
     for mapping in ("segments", "crc"):
         one, two = np.min([[spent(Scheme(mapping=mapping), count) for count in (1, 2)] for _ in range(3)], axis=0)
         show(
-            f"two workers over one, {mapping}",
-            one / two,
-            1.6,
-            note=f"{400 / two:.0f} frames/s against {400 / one:.0f}",
+            f"two workers over one, {mapping}", one / two, 1.6, note=f"{400 / two:.0f} frames/s against {400 / one:.0f}"
         )
 
 

@@ -76,10 +76,7 @@ def decode(frame, devices, noise_var, sizes=(8, 4, 4), weights=(2, 2, 2), passes
             bits = ((gain.conjugate() * x[:-1]).real < 0).astype(int)
             indices = segment_indices(bits, codebooks)
             if gain != 0 and indices == [word[k] for word in words]:
-                vectors = [
-                    np.append(1 - 2 * bits, 1),
-                    *(b[i] for b, i in zip(codebooks, indices, strict=True)),
-                ]
+                vectors = [np.append(1 - 2 * bits, 1), *(b[i] for b, i in zip(codebooks, indices, strict=True))]
                 tensor = tensor - gain * reduce(np.multiply.outer, vectors)
                 device = int("".join(map(str, bits)), 2)
                 found[device] = found.get(device, 0) + gain

@@ -61,10 +61,7 @@ def test_the_tensor_is_in_the_papers_mode_order(tagged):
     graph.msg_connect(buffer, "out", reshape, "in")
     pdus = graph.collect(reshape, "out")
     graph.finish()
-    assert [(meta["frame"], list(meta["shape"])) for meta, _ in pdus()] == [
-        (0, [17, 8, 4, 4]),
-        (1, [17, 8, 4, 4]),
-    ]
+    assert [(meta["frame"], list(meta["shape"])) for meta, _ in pdus()] == [(0, [17, 8, 4, 4]), (1, [17, 8, 4, 4])]
     assert np.array_equal([data.reshape(17, 8, 4, 4) for _, data in pdus()], np.moveaxis(frames, 4, 1))
 
 
@@ -119,10 +116,7 @@ def test_the_radios_time_travels_with_each_id():
     pdus = graph.collect(reader, "ids")
     graph.finish()
     assert np.allclose(
-        [meta["rx_time"][0] - 1800000000 + meta["rx_time"][1] for meta, _ in pdus()],
-        0.99 + peaks / 1e6,
-        0,
-        1e-6,
+        [meta["rx_time"][0] - 1800000000 + meta["rx_time"][1] for meta, _ in pdus()], 0.99 + peaks / 1e6, 0, 1e-6
     )
 
 
@@ -183,12 +177,7 @@ JUNK = [
 @pytest.mark.parametrize("make", [tbra.cpd_sic_decoder, tbra.dictionary_decoder])
 def test_a_decoder_logs_counts_and_skips_malformed_pdus(make, caplog):
     good, graph, decoder = SCHEME.encode(7), Graph(), make()
-    odd = [
-        {"shape": np.array([17, 128], np.int32)},
-        {"shape": "text"},
-        {"noise_var": -1.0},
-        {"noise_var": "text"},
-    ]
+    odd = [{"shape": np.array([17, 128], np.int32)}, {"shape": "text"}, {"noise_var": -1.0}, {"noise_var": "text"}]
     bad = [*JUNK, tensor_pdu(SCHEME, good * np.nan), *(tensor_pdu(SCHEME, good, **each) for each in odd)]
     post(decoder, "in", *bad, tensor_pdu(SCHEME, good))
     pdus = graph.collect(decoder, "ids")
@@ -199,11 +188,7 @@ def test_a_decoder_logs_counts_and_skips_malformed_pdus(make, caplog):
 
 @pytest.mark.parametrize(
     ("make", "port", "out"),
-    [
-        (tbra.tensor_reshape, "in", "out"),
-        (tbra.error_rate, "report", "score"),
-        (tbra.error_rate, "sent", "score"),
-    ],
+    [(tbra.tensor_reshape, "in", "out"), (tbra.error_rate, "report", "score"), (tbra.error_rate, "sent", "score")],
 )
 def test_other_message_blocks_skip_malformed_messages(make, port, out):
     graph, block = Graph(), make()

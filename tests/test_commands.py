@@ -46,18 +46,7 @@ def test_loopback_without_options_ends_on_a_summary():
 
 
 def test_a_recorded_loopback_is_valid_sigmf_and_decodes_to_the_same_ids():
-    scheme = [
-        "--sizes",
-        "8,8",
-        "--weights",
-        "2,2",
-        "--id-bits",
-        24,
-        "--mapping",
-        "crc",
-        "--symbol-rate",
-        "100k",
-    ]
+    scheme = ["--sizes", "8,8", "--weights", "2,2", "--id-bits", 24, "--mapping", "crc", "--symbol-rate", "100k"]
     link = ["--rate", "0.33MHz", "--cfo", "-12.5k", "--clock-ppm", -80, "--dc", "1+2j", "--delay", 900.5]
     live = lines(cli("loopback", "--devices", 8, "--frames", 3, "--json", "--record", "a b.é", *scheme, *link).stdout)
     replayed = lines(cli("decode", "a b.é", "--json").stdout)
@@ -222,12 +211,6 @@ def test_without_gnu_radio_sweep_and_plot_work_and_the_rest_say_what_is_missing(
     run(*TBRA, "plot", "a.csv", env=env)
     assert Path("a.png").stat().st_size > 10000
     radio = ["--radio", "hackrf", "--freq", "1G"]
-    for args in (
-        ["loopback"],
-        ["decode", "a_1Msps.cf32"],
-        ["transmit", *radio],
-        ["receive", *radio],
-        ["companion"],
-    ):
+    for args in (["loopback"], ["decode", "a_1Msps.cf32"], ["transmit", *radio], ["receive", *radio], ["companion"]):
         assert "needs GNU Radio" in refusal(*args, env=env, status=1)
     assert "fault  GNU Radio" in cli("doctor", env=env, status=1).stdout

@@ -176,11 +176,7 @@ def test_frames_that_no_crowd_made_give_finite_results(name, frame):
 
 @pytest.mark.parametrize(
     ("frame", "cause"),
-    [
-        (np.ones((17, 128)), r"\(17, 128\).*\(128, 17\)"),
-        (np.full((128, 17), np.nan), "NaN"),
-        ("frame", "complex"),
-    ],
+    [(np.ones((17, 128)), r"\(17, 128\).*\(128, 17\)"), (np.full((128, 17), np.nan), "NaN"), ("frame", "complex")],
 )
 def test_a_bad_frame_is_refused_with_its_cause(frame, cause):
     with pytest.raises(InputError, match=cause):

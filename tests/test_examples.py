@@ -21,11 +21,7 @@ DEFINITIONS = {path.name: yaml.safe_load(path.read_text()) for path in (ROOT / "
 
 def own_home():
     """One for all tests of this process, as GRC takes seconds to fill its cache."""
-    return {
-        "HOME": str(Path.cwd().parent),
-        "GRC_BLOCKS_PATH": str(ROOT / "grc"),
-        "QT_QPA_PLATFORM": "offscreen",
-    }
+    return {"HOME": str(Path.cwd().parent), "GRC_BLOCKS_PATH": str(ROOT / "grc"), "QT_QPA_PLATFORM": "offscreen"}
 
 
 def compiled(path, status=0):
@@ -104,10 +100,7 @@ def test_one_usrp_does_both(radio_env):
 
 
 def test_every_block_has_a_documented_definition():
-    names = {name for name in tbra.__all__ if hasattr(getattr(tbra, name), "to_basic_block")} | {
-        "device",
-        "reader",
-    }
+    names = {name for name in tbra.__all__ if hasattr(getattr(tbra, name), "to_basic_block")} | {"device", "reader"}
     assert DEFINITIONS.keys() == {f"tbra_{name}.block.yml" for name in names | {"scheme", "report_display"}}
     assert all(
         each["category"] == "[TBRA]" and each["documentation"] and each["asserts"] for each in DEFINITIONS.values()
@@ -133,10 +126,7 @@ def flowgraph(**parameters):
     links += "reshape out decoder in, reshape out paper in, decoder ids debug print"
     states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
     document = {
-        "options": {
-            "parameters": {"id": "rest", "generate_options": "no_gui", "run_options": "run"},
-            "states": states,
-        },
+        "options": {"parameters": {"id": "rest", "generate_options": "no_gui", "run_options": "run"}, "states": states},
         "blocks": [{"name": name, "id": kind, "parameters": values, "states": states} for name, kind, values in blocks],
         "connections": [link.split() for link in links.split(",")],
         "metadata": {"file_format": 1},

@@ -22,23 +22,14 @@ def source(tmp_path):
     require(not shutil.which("git") and "git")
     unwanted = shutil.ignore_patterns(".git", ".venv", ".conda", "build", "__pycache__", ".*_cache", "docs")
     copy = shutil.copytree(ROOT, tmp_path / "source", ignore=unwanted)
-    for command in (
-        ["init"],
-        ["add", "."],
-        ["-c", "user.name=test", "-c", "user.email=test", "commit", "-m", "All"],
-    ):
+    for command in (["init"], ["add", "."], ["-c", "user.name=test", "-c", "user.email=test", "commit", "-m", "All"]):
         run("git", *command, cwd=copy)
     return copy
 
 
 def use(tbra, python, examples, env, **options):
     """Run a loopback, import the blocks, and compile and run an example with GRC's own interpreter."""
-    options["env"] = {
-        "PYTHONPATH": None,
-        "GRC_BLOCKS_PATH": None,
-        "XDG_CACHE_HOME": None,
-        "XDG_STATE_HOME": None,
-    } | env
+    options["env"] = {"PYTHONPATH": None, "GRC_BLOCKS_PATH": None, "XDG_CACHE_HOME": None, "XDG_STATE_HOME": None} | env
     assert tally_of(lines(run(tbra, "loopback", "--frames", 2, "--json", **options).stdout)).mer < 0.1
     where = run(python, "-c", "from gnuradio import tbra; print(tbra.__file__)", **options).stdout
     assert not where.startswith(str(ROOT / "python"))
@@ -53,12 +44,7 @@ def test_pip_installs_without_replacing_numpy(source, way):
     pip, env = ["venv/bin/python", "-m", "pip"], {"HOME": os.getcwd()}
     if way == "wheel":
         run(*pip, "wheel", "--no-deps", source)
-    run(
-        *pip,
-        "install",
-        "--no-compile",
-        next(Path().glob("*.whl")) if way == "wheel" else f"git+{source.as_uri()}",
-    )
+    run(*pip, "install", "--no-compile", next(Path().glob("*.whl")) if way == "wheel" else f"git+{source.as_uri()}")
     shutil.rmtree(source)
     assert run("venv/bin/python", "-c", "import numpy; print(numpy.__version__)").stdout.strip() == np.__version__
     run("venv/bin/python", "-c", "from gnuradio import tbra; tbra.crowd()")
@@ -73,15 +59,7 @@ def test_cmake_installs_to_a_prefix_that_may_be_read_only(source):
     require(not (shutil.which("cmake") and shutil.which("make")) and "CMake and make")
     with tempfile.TemporaryDirectory() as folder:
         prefix, home, python = Path(folder, "prefix"), Path(folder, "home"), sys.executable
-        run(
-            "cmake",
-            "-S",
-            source,
-            "-B",
-            "build",
-            f"-DCMAKE_INSTALL_PREFIX={prefix}",
-            f"-DPYTHON_EXECUTABLE={python}",
-        )
+        run("cmake", "-S", source, "-B", "build", f"-DCMAKE_INSTALL_PREFIX={prefix}", f"-DPYTHON_EXECUTABLE={python}")
         run("make", "install", cwd="build")
         assert "100% tests passed" in run("ctest", cwd="build").stdout
         (packages,) = prefix.glob("lib/python*/*-packages")
@@ -90,11 +68,7 @@ def test_cmake_installs_to_a_prefix_that_may_be_read_only(source):
             (package / "__pycache__").touch()
         run("chmod", "-R", "a-w", prefix)
         home.mkdir()
-        env = {
-            "HOME": str(home),
-            "PYTHONPATH": str(packages),
-            "GRC_BLOCKS_PATH": f"{prefix}/share/gnuradio/grc/blocks",
-        }
+        env = {"HOME": str(home), "PYTHONPATH": str(packages), "GRC_BLOCKS_PATH": f"{prefix}/share/gnuradio/grc/blocks"}
         use(prefix / "bin/tbra", python, prefix / "share/gnuradio/examples/tbra", env)
         assert any(home.glob(".cache/numba/**/*.nbc"))
         run("chmod", "-R", "u+w", prefix)
@@ -114,12 +88,6 @@ def test_cmake_names_the_missing_packages(source):
     require(not shutil.which("cmake") and "CMake")
     run(BASE_PYTHON, "-m", "venv", "--without-pip", "bare")
     done = run(
-        "cmake",
-        "-S",
-        source,
-        "-B",
-        "build",
-        f"-DPYTHON_EXECUTABLE={Path('bare/bin/python').absolute()}",
-        status=1,
+        "cmake", "-S", source, "-B", "build", f"-DPYTHON_EXECUTABLE={Path('bare/bin/python').absolute()}", status=1
     )
     assert "gnuradio numpy scipy numba threadpoolctl sigmf matplotlib rich" in " ".join(done.stderr.split())

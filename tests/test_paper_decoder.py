@@ -15,12 +15,7 @@ def test_it_finds_the_oracles_ids_and_gains(scheme, devices, sic):
     # The oracle needs the mean gain to be 1; the decoder takes it from the frame's power.
     power = (np.mean(np.abs(frame) ** 2) - noise_var) * scheme.occasions / scheme.replicas / devices
     expected = oracle.decode(
-        frame / np.sqrt(power),
-        devices,
-        noise_var / power,
-        scheme.sizes,
-        scheme.weights,
-        passes=100 if sic else 1,
+        frame / np.sqrt(power), devices, noise_var / power, scheme.sizes, scheme.weights, passes=100 if sic else 1
     )
     result = make_decoder("cpd-paper", scheme, sic=sic).decode(frame, noise_var, devices)
     assert len(expected) >= devices / 3

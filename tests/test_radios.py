@@ -18,16 +18,7 @@ from tbra.channel.crowd import draw_ids
 
 
 def command(name, radio, *options, **settings):
-    return [
-        name,
-        "--radio",
-        radio,
-        "--freq",
-        "915M",
-        "--args",
-        device_args(radio, "air", **settings),
-        *options,
-    ]
+    return [name, "--radio", radio, "--freq", "915M", "--args", device_args(radio, "air", **settings), *options]
 
 
 @pytest.fixture
@@ -43,31 +34,12 @@ def noted(what):
 def test_transmit_into_receive_matches_the_loopback(tbra, radio):
     rate, frames = 2e6, 70
     tbra(
-        "transmit",
-        radio,
-        "--devices",
-        64,
-        "--seed",
-        5,
-        "--frames",
-        frames,
-        "--rate",
-        rate,
-        "--burst-rate",
-        20,
-        pace=0,
+        "transmit", radio, "--devices", 64, "--seed", 5, "--frames", frames, "--rate", rate, "--burst-rate", 20, pace=0
     )
     # The receiver's own noise makes 5 dB. It joins after three bursts, and an overflow cuts the 21st.
     noise = 0.9 * crowd_amplitude(SCHEME, 64, 0) * np.sqrt(0.316 * rate / 250e3)
     lead = 20 * 131072 * (radio == "hackrf")
-    link = {
-        "noise": noise,
-        "dc": 0.1,
-        "cfo": -30e3,
-        "ppm": -33,
-        "skip": lead + 300_000,
-        "overflow": lead + 2_050_000,
-    }
+    link = {"noise": noise, "dc": 0.1, "cfo": -30e3, "ppm": -33, "skip": lead + 300_000, "overflow": lead + 2_050_000}
     options = ["--expect", 5, "--rate", rate, "--frames", frames - 4, "--duration", 60, "--json"]
     done = tbra("receive", radio, *options, **link)
     received, rows = tally_of(lines(done.stdout)), summary(done)
@@ -117,10 +89,7 @@ def test_several_usrps_share_a_schedule_and_one_sends_the_markers(tbra, radio_en
     require(simulated_radio.missing("usrp"))
     epoch, options = int(time.time()), ["--devices", 3, "--seed", 2, "--rate", "1M", "--frames", 50]
     processes = [
-        start(
-            *command("transmit", "usrp", *options, "--play", play, epoch=epoch, pace=0, log="log"),
-            env=radio_env,
-        )
+        start(*command("transmit", "usrp", *options, "--play", play, epoch=epoch, pace=0, log="log"), env=radio_env)
         for play in ("0", "1-2")
     ]
     assert [process.wait() for process in processes] == [0, 0]

@@ -18,8 +18,7 @@ def test_a_lost_frame_does_not_put_the_scoring_out_of_step():
 
 @pytest.mark.parametrize("told", [True, False])
 @pytest.mark.parametrize(
-    ("scheme", "devices"),
-    [(SCHEME, 1), (SCHEME, 64), (SCHEME, 700), (Scheme(id_bits=64), 5), (Scheme(id_bits=8), 20)],
+    ("scheme", "devices"), [(SCHEME, 1), (SCHEME, 64), (SCHEME, 700), (Scheme(id_bits=64), 5), (Scheme(id_bits=8), 20)]
 )
 def test_expected_frames_are_recognised_anywhere_in_the_cycle(scheme, devices, told):
     expected = ExpectedFrames(scheme, 9, devices if told else None)

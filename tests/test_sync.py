@@ -57,10 +57,7 @@ def test_the_air_interface_costs_under_0_02_mer(name):
     samples, crowds, _ = on_air(128, 16, 2e6, cfo_hz=-37500, clock_ppm=100, delay=0.4, dc=1)
     direct, decoder, rng = Tally(), make_decoder(name), np.random.default_rng(0)
     for crowd in crowds:
-        direct.add(
-            crowd.ids.tolist(),
-            decoder.decode(crowd.frame() + 0.316**0.5 * complex_normal(rng, (128, 17))).ids,
-        )
+        direct.add(crowd.ids.tolist(), decoder.decode(crowd.frame() + 0.316**0.5 * complex_normal(rng, (128, 17))).ids)
     through = decoded(samples, crowds, 2e6, name)
     assert through.mer <= direct.mer + 0.02
     assert through.false_per_frame <= direct.false_per_frame + 1
@@ -124,19 +121,14 @@ def test_samples_that_are_no_numbers_cost_at_most_their_burst(value, where):
 
 
 @pytest.mark.parametrize(
-    ("start", "lost", "cut"),
-    [(15000, 2000, 1), (15000, 1, 1), (15000, 11000, 1), (10990, 3000, 1), (10950, 30, 0)],
+    ("start", "lost", "cut"), [(15000, 2000, 1), (15000, 1, 1), (15000, 11000, 1), (10990, 3000, 1), (10950, 30, 0)]
 )
 def test_a_gap_costs_only_the_bursts_that_it_cuts(start, lost, cut):
     samples, sync = on_air(8, 4)[0], Synchroniser(SCHEME, 1e6)
     sync.push(samples[:start])
     sync.mark_gap()
     sync.push(samples[start + lost :])
-    assert (sync.counts.bursts, sync.counts.cut_bursts, sync.counts.misfits) == (
-        4 - cut - lost // 11000,
-        cut,
-        0,
-    )
+    assert (sync.counts.bursts, sync.counts.cut_bursts, sync.counts.misfits) == (4 - cut - lost // 11000, cut, 0)
 
 
 @pytest.mark.parametrize("other", [Scheme(id_bits=32), Scheme((4, 4, 4))])

@@ -97,10 +97,7 @@ def _pmt() -> Finding:
     )
     if ran and line:
         return Finding(
-            "fault",
-            "pmt",
-            f"{line} is not GNU Radio's: the pmt on PyPI is unrelated",
-            f"{_PIP} uninstall pmt",
+            "fault", "pmt", f"{line} is not GNU Radio's: the pmt on PyPI is unrelated", f"{_PIP} uninstall pmt"
         )
     return Finding("ok", "pmt", "no unrelated package of that name")
 

@@ -20,16 +20,8 @@ CHANNEL_OPTIONS = {
     "fading": ("--fading", "NAME", f"{', '.join(FADINGS)} (default rayleigh)"),
     "rician_k_db": ("--rician-k", "DB", "direct over scattered power (default 10)"),
     "power_spread_db": ("--power-spread", "DB", "width of the range of the devices' mean powers (default 0)"),
-    "device_cfo_hz": (
-        "--device-cfo",
-        "HZ",
-        "each device's own carrier offset lies within ± this (default 0)",
-    ),
-    "device_delay": (
-        "--device-delay",
-        "SYMBOLS",
-        "each device's own timing offset lies within ± this (default 0)",
-    ),
+    "device_cfo_hz": ("--device-cfo", "HZ", "each device's own carrier offset lies within ± this (default 0)"),
+    "device_delay": ("--device-delay", "SYMBOLS", "each device's own timing offset lies within ± this (default 0)"),
 }
 
 

@@ -45,10 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser, transmit: bool) -> None:
     group.add_argument("--freq", "--frequency", type=options.hertz, required=True, metavar="HZ", help="of the signal")
     group.add_argument("--rate", type=options.hertz, metavar="HZ", help="(default 2M; HackRF 8M; RTL-SDR 2.4M)")
     group.add_argument(
-        "--offset",
-        type=options.hertz,
-        metavar="HZ",
-        help="tune this far below the signal, clear of DC (default 500k)",
+        "--offset", type=options.hertz, metavar="HZ", help="tune this far below the signal, clear of DC (default 500k)"
     )
     default = "the lowest" if transmit else "30; HackRF 16 in each stage"
     group.add_argument("--gain", type=float, metavar="DB", help=f"(default {default})")

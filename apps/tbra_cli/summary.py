@@ -35,12 +35,7 @@ def summarise(title: str, reader: Any, printer: Any, tally: Tally | None = None,
     if printer.unreliable:
         rows += [("unreliable frames", f"{printer.unreliable}")]
     if printer.frames:
-        rows += [
-            (
-                "time a frame",
-                f"{1e3 * printer.seconds / printer.frames:.1f} ms ({reader.decoder.decoder.name})",
-            )
-        ]
+        rows += [("time a frame", f"{1e3 * printer.seconds / printer.frames:.1f} ms ({reader.decoder.decoder.name})")]
     console.summary(f"{title}; scheme {scheme}", rows)
 
 

@@ -7,6 +7,8 @@ MAX_ID_BITS = 64
 MAX_DEVICES = 16384
 CONFIDENCE = (0.05, 0.999)
 
+# In one frame. Their gains are fitted together, at a cost that grows with the cube.
+MAX_DECODED_IDS = 2048
 MAX_DICTIONARY_ID_BITS = 20
 # Patterns times replicas squared: the additions in one sweep.
 MAX_DICTIONARY_WORK = 2**32

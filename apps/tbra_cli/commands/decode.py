@@ -12,11 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--rate", type=options.hertz, metavar="HZ", help="the sample rate")
     group.add_argument("--channel", type=int, metavar="N", help="of a recording with several, counted from 0")
     group.add_argument(
-        "--offset",
-        dest="offset_hz",
-        type=options.hertz,
-        metavar="HZ",
-        help="how far above the centre the signal lies",
+        "--offset", dest="offset_hz", type=options.hertz, metavar="HZ", help="how far above the centre the signal lies"
     )
     group.add_argument("--no-checksum", action="store_true", help="do not check core:sha512")
     options.add_scheme(parser)

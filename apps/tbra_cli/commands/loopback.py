@@ -50,8 +50,7 @@ def run(args: argparse.Namespace) -> None:
     graph.msg_connect(error_rate, "score", printer, "in")
     if args.record:
         graph.connect(
-            link,
-            blocks.recording_sink(args.record, scheme, *rates, description=title, overwrite=args.overwrite),
+            link, blocks.recording_sink(args.record, scheme, *rates, description=title, overwrite=args.overwrite)
         )
     with console.progress() as bar:
         task = bar.add_task("frames", total=frames)

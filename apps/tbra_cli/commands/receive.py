@@ -56,8 +56,7 @@ def run(args: argparse.Namespace) -> None:
     if args.record:
         tuning = {"offset_hz": radio.offset_hz, "frequency": radio.centre}
         graph.connect(
-            radio.block,
-            blocks.recording_sink(args.record, scheme, *rates, overwrite=args.overwrite, **tuning),
+            radio.block, blocks.recording_sink(args.record, scheme, *rates, overwrite=args.overwrite, **tuning)
         )
 
     console.say(f"Listening at {args.freq / 1e6:.10g} MHz; Ctrl-C stops.")
@@ -95,10 +94,7 @@ class _Watch:
         for trouble, text in (
             (clipping, "the radio is clipping: lower its gain, or add attenuation"),
             (counts.gaps, "the radio overflowed, and lost samples: lower --rate, or free the processor"),
-            (
-                self._reader.decoder.dropped,
-                "decoding is falling behind, so frames are dropped: send fewer a second",
-            ),
+            (self._reader.decoder.dropped, "decoding is falling behind, so frames are dropped: send fewer a second"),
         ):
             if trouble and text not in self._warned:
                 self._warned.add(text)

@@ -3,27 +3,24 @@
 import argparse
 import math
 import signal
-import time
 from itertools import product
 from typing import Any
 
 from tbra import Channel, Scheme, SettingError
 from tbra.decoders.threads import available_cores
-from tbra.study import Point, Row, grid, plot, preset, sweep
-from tbra.study.curves import choose_axis, curves, name, traits
+from tbra.study import Point, grid, plot, preset, sweep
 from tbra.study.plots import check_output
 from tbra.study.points import RECEIVERS, check_count
 from tbra.study.presets import PRESETS
-from tbra.study.runner import frames_left
 from tbra_cli import console, options
 from tbra_cli.ranges import values_of
+from tbra_cli.sweep_report import Progress, duration, summarise
 
 _GRID_OPTIONS = (
     *("receiver", "devices", "sizes", "weights", "id_bits", "mapping", "occasions", "symbol_rate", "channel"),
     *("confidence", "equal_energy", "frames", "errors", *options.CHANNEL_OPTIONS),
 )
 _NO_LIMIT = 10**6  # frames, for a point that stops at an error count
-_LINE_SECONDS = 30  # between lines of progress, where there is no terminal for a bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,11 +75,11 @@ def run(args: argparse.Namespace) -> None:
     with console.progress(time_left=False) as bar:
         where = {"workers": args.workers, "scheduler": args.scheduler}
         try:
-            rows = sweep(points, args.out, overwrite=args.overwrite, progress=_Progress(bar), **where)
+            rows = sweep(points, args.out, overwrite=args.overwrite, progress=Progress(bar), **where)
         except KeyboardInterrupt:
             console.say("Stopped. The same command, without --overwrite, goes on from here.")
             raise
-    _summarise(rows, args.out)
+    summarise(rows, args.out)
     if args.plot:
         plot(rows, args.plot, overwrite=args.overwrite, **(PRESETS[args.preset].plot if args.preset else {}))
 
@@ -91,7 +88,7 @@ def _preset_points(args: argparse.Namespace) -> list[Point]:
     if clash := options.given(args, *_GRID_OPTIONS):
         raise SettingError(f"a preset fixes its own {', '.join(clash)}; only --messages and --seed change it")
     workers = max(args.workers, 0) or available_cores()
-    quick, full = (_duration(60 * minutes / workers) for minutes in PRESETS[args.preset].minutes)
+    quick, full = (duration(60 * minutes / workers) for minutes in PRESETS[args.preset].minutes)
     console.say(f"On {workers} worker(s), expect about {quick} for the quick form and {full} for the full one.")
     return preset(args.preset, args.quick, args.messages, args.seed)
 
@@ -128,53 +125,3 @@ def _combinations(args: argparse.Namespace, *names: str) -> list[dict[str, Any]]
     lists = options.given(args, *names)
     check_count(math.prod(map(len, lists.values())))
     return [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
-
-
-def _summarise(rows: list[Row], out: str) -> None:
-    axis = choose_axis(rows, None)
-    table = [("receiver", "", "frames", "MER", "95% interval", "false a frame", "throughput")]
-    for label, curve in curves(rows, axis, None)[""].items():
-        for row in curve:
-            mer, low, high = row.mer
-            rates = (
-                f"{mer:.4f}",
-                f"{low:.4f}-{high:.4f}",
-                f"{row.false_per_frame[0]:.2f}",
-                f"{row.throughput[0]:.3f}",
-            )
-            table.append((label, name(axis, traits(row)[axis]), f"{row.frames}", *rates))
-    console.summary(f"Simulated; saved in {out}", table)
-
-
-class _Progress:
-    """Shows how far the sweep is, in the receivers' time, and how long the rest should take."""
-
-    def __init__(self, bar: Any) -> None:
-        self._bar, self._task = bar, bar.add_task("sweep")
-        self._start = self._last_line = time.monotonic()
-        self._before: float | None = None
-
-    def __call__(self, rows: list[Row]) -> None:
-        spent, frames = sum(row.seconds for row in rows), sum(row.frames for row in rows)
-        if self._before is None:
-            self._before = spent
-            if frames:
-                console.say(f"Going on from the {frames} frames that the file holds.")
-        # A point that has not begun is taken to be as slow as the last that has.
-        left, each = 0.0, 0.0
-        for row in rows:
-            each = row.seconds / row.frames if row.frames else each
-            left += each * frames_left(row)
-        now, text = time.monotonic(), f"{sum(row.complete for row in rows)} of {len(rows)} points"
-        if spent > self._before:
-            text += f", about {_duration(left * (now - self._start) / (spent - self._before))} left"
-        self._bar.update(self._task, description=text, completed=spent, total=spent + left or None)
-        if not console.is_terminal() and now - self._last_line > _LINE_SECONDS:
-            self._last_line = now
-            console.say(text)

@@ -14,11 +14,7 @@ class device(gr.hier_block2):
     """ID PDUs on `in` to samples: an Occasion Mapper and a Burst Shaper, whose arguments it takes."""
 
     def __init__(
-        self,
-        scheme: Scheme | None = None,
-        sample_rate: float = 1e6,
-        symbol_rate: float = SYMBOL_RATE,
-        **shaping: Any,
+        self, scheme: Scheme | None = None, sample_rate: float = 1e6, symbol_rate: float = SYMBOL_RATE, **shaping: Any
     ) -> None:
         super().__init__("Device", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex))
         self.mapper = occasion_mapper(scheme)

@@ -59,9 +59,7 @@ class Acquirer:
         self._slack = math.ceil(1.5e-6 * MAX_CLOCK_PPM * self._distance + 0.5)
         self._tail = head_marker()[::-1][: MARKER_LENGTH - SPAN - 2 * self._slack - 3]
         self._filter = Resampler(
-            lambda time: root_raised_cosine(time / ratio) / ratio,
-            SPAN * ratio,
-            phases=math.ceil(4096 / ratio),
+            lambda time: root_raised_cosine(time / ratio) / ratio, SPAN * ratio, phases=math.ceil(4096 / ratio)
         )
         lags = np.arange(-SPAN, SPAN + 1)
         self._slope = (raised_cosine(lags + 1e-4) - raised_cosine(lags - 1e-4)) / 2e-4

@@ -40,13 +40,7 @@ def split(samples: np.ndarray) -> np.ndarray:
 
 @kernel
 def _filter(
-    real: np.ndarray,
-    imag: np.ndarray,
-    taps: np.ndarray,
-    start: float,
-    step: float,
-    skip: int,
-    out: np.ndarray,
+    real: np.ndarray, imag: np.ndarray, taps: np.ndarray, start: float, step: float, skip: int, out: np.ndarray
 ) -> None:
     phases, width = taps.shape[0] - 1, taps.shape[1]
     for k in range(len(out)):

@@ -3,21 +3,18 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from tbra import limits
 from tbra.decoders.base import NOISE_FLOOR, Decoder, Result
+from tbra.decoders.detection import Detection, Hints, prior_odds
 from tbra.decoders.interference import find_interference, power
 from tbra.decoders.joint_fit import JointFit
 from tbra.decoders.residual import is_white
 from tbra.decoders.selection import select
 from tbra.errors import check_real
 from tbra.scheme.scheme import Scheme
-
-# The least mean SNR over all of a device's symbols. Weaker devices would only be another name for noise.
-LEAST_DEVICE_SNR = 30.0
 
 _MAX_CLEANINGS = 3
 _TRACES = 6.0  # times the interference's mean power,
@@ -50,44 +47,6 @@ class BlindSettings:
         check_real("confidence", self.confidence, *limits.CONFIDENCE)
 
 
-class Hints(NamedTuple):
-    """What a detector may start from, and the least noise variance that it may conclude."""
-
-    noise_var: float | None
-    devices: int | None
-    least_noise: float = NOISE_FLOOR
-
-
-class Detection(NamedTuple):
-    """A detector's verdict on a frame of mean power 1.
-
-    Attributes:
-        ids: (K,) uint64: every ID with a probability of 0.05 or more.
-        probabilities: (K,).
-        devices: the estimated number of devices.
-        noise_var: the estimated noise variance.
-        converged: False if more work would have changed the verdict.
-    """
-
-    ids: np.ndarray
-    probabilities: np.ndarray
-    devices: float
-    noise_var: float
-    converged: bool
-
-
-def prior_odds(devices: float, id_bits: int) -> float:
-    """The odds that any one ID is active, among about this many devices."""
-    # Half a device less, so that a lone peak of the noise cannot vouch for itself.
-    share = min(max(devices - 0.5, 0.2) / 2**id_bits, 0.5)
-    return share / (1 - share)
-
-
-def most_ids(frame: np.ndarray) -> int:
-    """A bound on the IDs fitted to a frame, and so on the work. No decoder gets near it short of overload."""
-    return min(frame.size // 2, 2048)
-
-
 class BlindDecoder(Decoder):
     """Detects, removes tones and pulses if there are any, and detects again."""
 
@@ -113,10 +72,8 @@ class BlindDecoder(Decoder):
         # Devices that are there but cannot be named leave a residual that only looks like noise.
         likely = found.probabilities[found.probabilities > 0.5]
         named = found.devices < 2 * len(likely) + len(frame) / 4 and np.sum(1 - likely) < _MOST_GUESSES * frame.size
-        is_noise, converged = (
-            bool(negligible or (named and is_white(residual))),
-            negligible or found.converged,
-        )
+        is_noise = bool(negligible or (named and is_white(residual)))
+        converged = bool(negligible or found.converged)
 
         powers, symbols = np.abs(gains) ** 2, self.scheme.replicas * frame.shape[1]
         strongest, confidence = powers.max(initial=0), self.settings.confidence

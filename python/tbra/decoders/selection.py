@@ -50,11 +50,7 @@ def select(
         inverse = np.triu(inverse) + np.triu(inverse, 1).T
         cross = inverse @ matrix[:members, members:]
         matrix[members:, members:] -= matrix[members:, :members] @ cross
-        matrix[:members, :members], matrix[:members, members:], matrix[members:, :members] = (
-            -inverse,
-            cross,
-            cross.T,
-        )
+        matrix[:members, :members], matrix[:members, members:], matrix[members:, :members] = (-inverse, cross, cross.T)
         pairs = vector.view(np.float64).reshape(-1, 2)
         pairs[members:] -= cross.T @ pairs[:members]
         pairs[:members] = inverse @ pairs[:members]

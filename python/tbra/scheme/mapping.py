@@ -74,7 +74,4 @@ def _divmod(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 # Each takes IDs (K,) as uint64, their length in bits and the codebooks' sizes; it returns (K, L) indices.
-MAPPINGS: dict[str, Callable[[np.ndarray, int, tuple[int, ...]], np.ndarray]] = {
-    "segments": segments,
-    "crc": crc,
-}
+MAPPINGS: dict[str, Callable[[np.ndarray, int, tuple[int, ...]], np.ndarray]] = {"segments": segments, "crc": crc}

@@ -20,10 +20,7 @@ _CHEAP = 10  # times the messages, for receivers that cost next to nothing
 
 def _paper_mer(messages: int, quick: bool) -> list[Point]:
     slow = grid(
-        ["cpd-paper", "cpd-paper-nosic"],
-        _PAPER_DEVICES[: 5 if quick else None],
-        _PAPER_SCHEMES,
-        messages=messages,
+        ["cpd-paper", "cpd-paper-nosic"], _PAPER_DEVICES[: 5 if quick else None], _PAPER_SCHEMES, messages=messages
     )
     return slow + grid(["genie"], _PAPER_DEVICES, _PAPER_SCHEMES, messages=_CHEAP * messages)
 
@@ -83,9 +80,7 @@ PRESETS = {
         _offsets("device_cfo_hz", (0, 5, 10, 15, 20, 30, 50, 80)), (1, 3), {"metrics": ["mer", "false_ids"]}
     ),
     "device-delay": Preset(
-        _offsets("device_delay", (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)),
-        (1, 3),
-        {"metrics": ["mer", "false_ids"]},
+        _offsets("device_delay", (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)), (1, 3), {"metrics": ["mer", "false_ids"]}
     ),
 }
 _MESSAGES, _QUICK_MESSAGES = 5000, 256

@@ -73,11 +73,7 @@ def _record(row: Row) -> dict[str, Any]:
         record |= {
             name + end: f"{value:.10g}" for end, value in zip(("", "_low", "_high"), getattr(row, name), strict=True)
         }
-    record |= {
-        "seconds_per_frame": f"{row.seconds / row.frames:.6g}",
-        "complete": int(row.complete),
-        "sent": row.sent,
-    }
+    record |= {"seconds_per_frame": f"{row.seconds / row.frames:.6g}", "complete": int(row.complete), "sent": row.sent}
     record |= settings(row.point) | {name: getattr(row, name) for name in _COUNTS}
     # With a letter in front, no spreadsheet takes the release for a date.
     return record | {"release": f"v{row.release}", "format_version": FORMAT_VERSION}

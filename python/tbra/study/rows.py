@@ -54,11 +54,7 @@ class Row:
             worth = self.sent / min(max(self._variance(self.missed, self.missed_squares) / independent, 1), devices)
         pull = self._quantile() ** 2 / worth
         centre, half = rate + pull / 2, math.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
-        return (
-            rate,
-            min(max((centre - half) / (1 + pull), 0), rate),
-            max(min((centre + half) / (1 + pull), 1), rate),
-        )
+        return (rate, min(max((centre - half) / (1 + pull), 0), rate), max(min((centre + half) / (1 + pull), 1), rate))
 
     @property
     def throughput(self) -> tuple[float, float, float]:

@@ -61,11 +61,7 @@ def frames_left(row: Row) -> int:
 
 
 def _run(
-    rows: list[Row],
-    path: Path | None,
-    count: int,
-    scheduler: str | None,
-    progress: Callable[[list[Row]], None] | None,
+    rows: list[Row], path: Path | None, count: int, scheduler: str | None, progress: Callable[[list[Row]], None] | None
 ) -> list[Row]:
     def save() -> None:
         if path and (started := [row for row in rows if row.frames]):

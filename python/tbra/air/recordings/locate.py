@@ -1,6 +1,5 @@
 """From the name that a user gives to the layout of a recording."""
 
-from contextlib import suppress
 from pathlib import Path
 
 from tbra.air.recordings import sigmf_files
@@ -37,15 +36,18 @@ def locate(name: str, given: SampleFormat | None) -> Layout:
         return sigmf_files.archive_layout(path, given)
     if ending in _COMPRESSED:
         raise InputError("it is compressed: unpack it, or pipe it to standard input")
-    if meta := sibling(path.with_suffix(""), META):
-        if ending == DATA:
-            return sigmf_files.pair_layout(meta, given)
-        with suppress(InputError):
-            ending = DATA if sigmf_files.read_metadata(meta).dataset == path.name else ending
-        if ending == DATA:
-            return sigmf_files.pair_layout(meta, given)
+    if (meta := sibling(path.with_suffix(""), META)) and (ending == DATA or _names(meta, path)):
+        return sigmf_files.pair_layout(meta, given)
     if ending == DATA and not given:
         raise InputError(f"its {META} file is missing: bring it along, or give --format and --rate")
     if ending == ".wav":
         return wav_layout(path)
     return npy_layout(path) if ending == ".npy" else raw_layout(path, given is not None)
+
+
+def _names(meta: Path, dataset: Path) -> bool:
+    """Whether this metadata has that file as its `core:dataset`."""
+    try:
+        return sigmf_files.read_metadata(meta).dataset == dataset.name
+    except InputError:
+        return False

@@ -8,14 +8,7 @@ from tbra.air.recordings.samples import SampleFormat
 from tbra.errors import InputError
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_KINDS = {
-    (_PCM, 8): "u",
-    (_PCM, 16): "i",
-    (_PCM, 24): "i",
-    (_PCM, 32): "i",
-    (_FLOAT, 32): "f",
-    (_FLOAT, 64): "f",
-}
+_KINDS = {(_PCM, 8): "u", (_PCM, 16): "i", (_PCM, 24): "i", (_PCM, 32): "i", (_FLOAT, 32): "f", (_FLOAT, 64): "f"}
 _MAX_CHUNKS = 1000
 
 

@@ -16,13 +16,7 @@ _MAX_CROSSINGS = 128
 
 
 def untangle(
-    scheme: Scheme,
-    ids: np.ndarray,
-    gains: np.ndarray,
-    errors: np.ndarray,
-    noise: np.ndarray,
-    power: float,
-    cost: float,
+    scheme: Scheme, ids: np.ndarray, gains: np.ndarray, errors: np.ndarray, noise: np.ndarray, power: float, cost: float
 ) -> tuple[np.ndarray, dict[int, float]]:
     """Replace IDs that share a pattern by the best pair of their crossings, where that is likelier.
 
@@ -53,10 +47,7 @@ def untangle(
                 del kept[device]
             for index in map(int, pair):
                 without = np.delete(np.delete(scores, index, 0), index, 1)
-                kept[int(crossings[index])], margins[int(crossings[index])] = (
-                    None,
-                    scores[pair] - without.max(),
-                )
+                kept[int(crossings[index])], margins[int(crossings[index])] = (None, scores[pair] - without.max())
     return np.array(list(kept), np.uint64), margins
 
 

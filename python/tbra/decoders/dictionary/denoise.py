@@ -210,23 +210,12 @@ def _likeliest(tree: Tree, depth: int, rows: int, least: float) -> tuple[int, in
 
 @step
 def _branch(
-    tree: Tree,
-    depth: int,
-    index: int,
-    row: int,
-    lane: int,
-    rows: int,
-    symbols: int,
-    gain: float,
-    log_weight: float,
+    tree: Tree, depth: int, index: int, row: int, lane: int, rows: int, symbols: int, gain: float, log_weight: float
 ) -> None:
     """Extend the path by one ID, which its later siblings then leave out. Updates `rows` rows of IDs."""
     candidates, here, below = tree.candidates, tree.path[depth], tree.path[depth + 1]
     scale = 1 / math.sqrt(1 / gain + candidates[depth, _NORM, row, lane])
-    along_i, along_q = (
-        scale * candidates[depth, _MATCH_I, row, lane],
-        scale * candidates[depth, _MATCH_Q, row, lane],
-    )
+    along_i, along_q = (scale * candidates[depth, _MATCH_I, row, lane], scale * candidates[depth, _MATCH_Q, row, lane])
     basis = scale * _whiten(tree, depth, signs(tree.ids[row, lane], load(tree.lanes, (0,))))
     store(tree.vectors, (depth, _BASIS), basis)
     store(tree.vectors, (depth + 1, _ERROR_I), load(tree.vectors, (depth, _ERROR_I)) - along_i * basis)
@@ -240,16 +229,8 @@ def _branch(
         words, overlap = load(tree.ids, (other,)), fill(0)
         for bit in range(symbols):
             overlap += signs(words, bit) * tree.vectors[depth, _BASIS, bit]
-        store(
-            candidates,
-            (depth + 1, _MATCH_I, other),
-            load(candidates, (depth, _MATCH_I, other)) - overlap * along_i,
-        )
-        store(
-            candidates,
-            (depth + 1, _MATCH_Q, other),
-            load(candidates, (depth, _MATCH_Q, other)) - overlap * along_q,
-        )
+        store(candidates, (depth + 1, _MATCH_I, other), load(candidates, (depth, _MATCH_I, other)) - overlap * along_i)
+        store(candidates, (depth + 1, _MATCH_Q, other), load(candidates, (depth, _MATCH_Q, other)) - overlap * along_q)
         norms = load(candidates, (depth, _NORM, other)) - overlap * overlap
         store(candidates, (depth + 1, _NORM, other), maximum(norms, 1e-3))
 

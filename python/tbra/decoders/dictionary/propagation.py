@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tbra.decoders.blind import LEAST_DEVICE_SNR, Hints, prior_odds
+from tbra.decoders.detection import LEAST_DEVICE_SNR, Hints, prior_odds
 from tbra.decoders.dictionary.denoise import make_tree
 from tbra.decoders.dictionary.entries import Entries
 from tbra.decoders.dictionary.lanes import LANES
