@@ -156,9 +156,11 @@ def test_overload_is_flagged_and_gives_few_false_ids(name, mapping, devices):
 
 
 @both
-def test_the_wrong_mapping_is_flagged(name):
-    frame = draw_crowd(Scheme(mapping="crc"), Channel(10), 64, seed=8).frame()
-    assert not make_decoder(name).decode(frame).reliable
+@pytest.mark.parametrize(("sent", "read"), [("crc", "segments"), ("segments", "crc")])
+@pytest.mark.parametrize(("devices", "snr_db"), [(1, 20), (3, 20), (16, 5), (64, 10)])
+def test_the_wrong_mapping_is_flagged(name, sent, read, devices, snr_db):
+    frame = draw_crowd(Scheme(mapping=sent), Channel(snr_db), devices, seed=8).frame()
+    assert not make_decoder(name, Scheme(mapping=read)).decode(frame).reliable
 
 
 @both

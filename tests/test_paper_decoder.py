@@ -46,5 +46,5 @@ def test_its_parameters_take_effect():
 
 
 def test_it_says_which_hints_it_needs():
-    with pytest.raises(SettingError, match="noise_var and devices"):
+    with pytest.raises(SettingError, match="told the number of devices;"):
         make_decoder("cpd-paper").decode(SCHEME.encode(1), noise_var=0.3)

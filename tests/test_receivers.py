@@ -46,6 +46,10 @@ def test_a_lone_uncoded_message_fails_as_often_as_theory_says():
     assert measured("saloha", 1, 1500).mer[0] == pytest.approx(0.39, abs=0.05)
 
 
+def test_baselines_read_nothing_from_silence():
+    assert measured("crdsa2-sic", 0, 2, channel=Channel(np.inf)).false_ids == 0
+
+
 def test_baselines_capture_and_cancel():
     plain, cancelling = (
         measured(name, 128, 30, channel=Channel(30)).throughput[0] for name in ("saloha", "saloha-sic")

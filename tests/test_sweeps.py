@@ -111,7 +111,7 @@ def test_a_dask_worker_may_die(unbroken):
     [
         ({"seed": 1}, "seed 0, not 1"),
         ({"channels": [Channel(6)]}, "snr_db 5.0, not 6.0"),
-        ({"frames": 2}, "max_frames 5, not 2"),
+        ({"frames": 2}, "frames 5, not 2"),
     ],
 )
 def test_a_file_with_other_settings_is_left_alone(change, cause):
@@ -170,7 +170,7 @@ def test_impossible_points_are_refused(points, cause):
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_a_preset_says_how_long_it_takes_and_its_quick_form_is_smaller(name):
-    assert "for the full one" in cli("sweep", "--preset", name, "--dry-run", "--out", "a.csv").stderr
+    assert "for the full one" in cli("sweep", "--preset", name, "--dry-run").stderr
     assert 5 * sum(point.max_frames for point in preset(name, quick=True)) < sum(
         point.max_frames for point in preset(name)
     )

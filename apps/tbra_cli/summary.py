@@ -45,7 +45,7 @@ def _warn(counts: SyncCounts, scheme: Scheme, live: bool) -> None:
     if counts.other_frame_length and not counts.bursts:
         console.warn(
             f"bursts were found whose frames do not fit the scheme: they hold about {counts.other_frame_length} "
-            f"symbols, not {scheme.frame_length}; check --sizes and --id-bits"
+            f"symbols, not {scheme.frame_length}; check --sizes, --id-bits and the sample rate"
         )
     elif counts.misfits:
         console.warn(
@@ -57,5 +57,6 @@ def _warn(counts: SyncCounts, scheme: Scheme, live: bool) -> None:
     elif not counts.bursts:
         console.warn(
             "no burst was found: check the sample rate, the format and the symbol rate, and that the signal lies "
-            f"within {MAX_CFO:.0%} of the symbol rate of where it is expected (--offset)"
+            f"within {MAX_CFO:.0%} of the symbol rate of where it is expected "
+            "(--offset, whose sign flips if I and Q are swapped)"
         )

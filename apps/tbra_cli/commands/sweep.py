@@ -25,9 +25,7 @@ _NO_LIMIT = 10**6  # frames, for a point that stops at an error count
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "A LIST is values with commas between; numbers may be ranges, first:last:step."
-    parser.add_argument(
-        "--out", required=True, metavar="FILE.csv", help="the same command goes on with it after a stop"
-    )
+    parser.add_argument("--out", metavar="FILE.csv", help="the same command goes on with it after a stop")
     parser.add_argument("--plot", metavar="FILE", help="also draw the results, as .png, .pdf or .svg")
     parser.add_argument("--overwrite", action="store_true", help="start afresh, replacing the files")
     parser.add_argument("--preset", choices=PRESETS, help="a ready-made sweep")
@@ -66,6 +64,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     points = _preset_points(args) if args.preset else _grid_points(args)
+    if not (args.out or args.dry_run):
+        raise SettingError("give --out FILE.csv, for the results")
     if args.plot:
         check_output(args.plot, args.overwrite)
     console.say(f"{len(points)} points, at most {sum(point.max_frames for point in points)} frames.")

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from gnuradio.tbra import _messages
+from gnuradio.tbra import _messages, _runtime
 from gnuradio.tbra._block import Block
 
 from tbra.errors import InputError
@@ -78,3 +78,5 @@ class error_rate(Block):
     def _drain(self) -> None:
         self._score()
         self._sent.close()
+        if self._reports:
+            _runtime.log.warning("Error Rate could not score some reports: connect `sent`, or give it a seed to expect")

@@ -7,9 +7,9 @@ import numpy as np
 
 from tbra import limits
 from tbra.air.pulse import SPAN, raised_cosine
-from tbra.channel.model import Channel, complex_normal
+from tbra.channel.model import Channel, checked_channel, complex_normal
 from tbra.errors import check_int
-from tbra.scheme.scheme import Scheme
+from tbra.scheme.scheme import Scheme, checked_scheme
 
 _IDS, _GAINS, _NOISE = range(3)
 
@@ -59,6 +59,7 @@ class Crowd:
 
 def draw_crowd(scheme: Scheme, channel: Channel, devices: int, seed: int, frame: int = 0) -> Crowd:
     """Draw frame number `frame` of the run with this seed. It does not depend on any other frame."""
+    scheme, channel = checked_scheme(scheme), checked_channel(channel)
     ids = draw_ids(scheme, devices, seed, frame)
     rng = _stream(seed, frame, _GAINS)
     gains = channel.fades(rng, len(ids)) * np.sqrt(channel.mean_powers(rng, len(ids)))

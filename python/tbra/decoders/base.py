@@ -24,7 +24,8 @@ class Result:
         noise_var: the noise variance of one complex symbol, at the frame's scale.
         devices: the estimated number of devices, decoded or not.
         converged: False if the decoder ran out of its budget of work.
-        residual_is_noise: False if the frame holds more than these IDs and white noise.
+        residual_is_noise: False if the frame holds more than these IDs and white noise, or fits another
+            mapping better.
     """
 
     ids: list[int] = field(default_factory=list)

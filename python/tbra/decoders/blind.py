@@ -11,6 +11,7 @@ from tbra.decoders.base import NOISE_FLOOR, Decoder, Result
 from tbra.decoders.detection import Detection, Hints, prior_odds
 from tbra.decoders.interference import find_interference, power
 from tbra.decoders.joint_fit import JointFit
+from tbra.decoders.mismatch import fits_another_mapping
 from tbra.decoders.residual import is_white
 from tbra.decoders.selection import select
 from tbra.errors import check_real
@@ -73,6 +74,7 @@ class BlindDecoder(Decoder):
         likely = found.probabilities[found.probabilities > 0.5]
         named = found.devices < 2 * len(likely) + len(frame) / 4 and np.sum(1 - likely) < _MOST_GUESSES * frame.size
         is_noise = bool(negligible or (named and is_white(residual)))
+        is_noise = is_noise and not fits_another_mapping(self.scheme, frame, found.ids, gains, left)
         converged = bool(negligible or found.converged)
 
         powers, symbols = np.abs(gains) ** 2, self.scheme.replicas * frame.shape[1]

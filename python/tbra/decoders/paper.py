@@ -71,8 +71,9 @@ class PaperDecoder(Decoder):
             raise SettingError(f"projection_offsets needs {modes} values, one a mode; got {self._offsets}")
 
     def check_hints(self, noise_var: float | None, devices: int | None) -> None:
-        if noise_var is None or devices is None:
-            raise SettingError("cpd-paper must be told both noise_var and devices; cpd needs neither")
+        hints = {"noise_var": noise_var, "the number of devices": devices}
+        if missing := " and ".join(name for name, value in hints.items() if value is None):
+            raise SettingError(f"cpd-paper must be told {missing}; cpd needs no hints")
         check_int("devices, for cpd-paper,", devices, 0, limits.MAX_PAPER_DEVICES)
 
     def _decode(self, frame: np.ndarray, noise_var: float | None, devices: int | None) -> Result:

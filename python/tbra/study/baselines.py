@@ -46,7 +46,7 @@ class Baseline:
             gains = estimate_gains(residual)
             ids = scheme.demodulate(soft_symbols(residual, gains))
             patterns = self.patterns(ids, len(frame))
-            valid = np.flatnonzero(patterns.diagonal())
+            valid = np.flatnonzero(patterns.diagonal() * gains)
             if found.issuperset(ids[valid].tolist()):
                 break
             found.update(ids[valid].tolist())

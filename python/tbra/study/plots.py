@@ -1,6 +1,7 @@
 """Drawing sweeps."""
 
 import io
+import logging
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ from tbra.errors import InputError, SettingError, check_choice
 from tbra.scheme.scheme import Scheme
 from tbra.study.curves import AXES, TRAITS, choose_axis, curves, traits
 from tbra.study.files import replace_file
+from tbra.study.points import listed
 from tbra.study.published import published_mer
 from tbra.study.results import read_results
 from tbra.study.rows import Row
@@ -57,12 +59,14 @@ def plot(
     """
     from matplotlib.figure import Figure
 
-    metrics = [check_choice("a metric", metric, METRICS) for metric in metrics]
+    metrics = [check_choice("a metric", metric, METRICS) for metric in listed(metrics)]
     path = None if out is None else check_output(out, overwrite)
-    rows = [row for row in _rows(results) if receivers is None or row.point.receiver in receivers]
+    rows = [row for row in _rows(results) if receivers is None or row.point.receiver in listed(receivers)]
     if not rows:
         raise InputError("there are no results to draw")
     axis = choose_axis(rows, axis)
+    if not all(np.isfinite(traits(row)[axis]) for row in rows):
+        logging.getLogger("tbra").warning("points at an infinite %s have no place on the axis", axis)
     if paper and axis != "devices":
         raise SettingError("the paper's points need devices along the horizontal axis")
     panels = curves(rows, axis, split and check_choice("the setting to split by", split, TRAITS))
@@ -105,7 +109,7 @@ def check_output(out: str | os.PathLike[str], overwrite: bool) -> Path:
 
 
 def _rows(results: Results | Iterable[Results]) -> list[Row]:
-    sources = [results] if isinstance(results, str | os.PathLike | Row) else results
+    sources = listed(results)
     return [row for each in sources for row in ([each] if isinstance(each, Row) else read_results(each)) if row.frames]
 
 
@@ -127,7 +131,7 @@ def _draw(axes: Any, panel: dict[str, list[Row]], labels: list[str], metric: str
             drawn = _overlay(axes, published_mer(point.receiver, point.scheme), metric, style)
             overlaid |= drawn and point.receiver == "cpd-paper"
     if paper and metric != "false_ids":
-        axes.plot([], [], label="as published", color="0.3", marker="o", **_PUBLISHED)
+        axes.plot([], [], label="hollow: as published", color="0.3", marker="o", **_PUBLISHED)
         if not overlaid:
             style = {"color": "black", "marker": "*", "label": "TBRA with SIC, as published"}
             _overlay(axes, published_mer("cpd-paper", Scheme()), metric, style)

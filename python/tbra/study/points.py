@@ -79,7 +79,7 @@ def grid(
     errors: int = 0,
     **settings: Any,
 ) -> list[Point]:
-    """Every combination, as points.
+    """Every combination, as points. One value may stand for a list of one.
 
     Args:
         frames: a point stops after this many,
@@ -87,9 +87,7 @@ def grid(
         errors: and sooner if this is not 0 and so many IDs have been missed.
         settings: `seed`, `collision` and `equal_energy`, as in `Point`.
     """
-    axes: list[list[Any]] = [
-        [axis] if isinstance(axis, str) else list(axis) for axis in (receivers, schemes, channels, confidences, devices)
-    ]
+    axes = [listed(axis) for axis in (receivers, schemes, channels, confidences, devices)]
     check_count(math.prod(map(len, axes)))
     check_int("messages", messages, 0)
     return [
@@ -105,6 +103,11 @@ def grid(
         )
         for receiver, scheme, channel, confidence, count in product(*axes)
     ]
+
+
+def listed(values: Any) -> list[Any]:
+    """Several values as a list, or one value as a list of one."""
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
 def check_count(points: int) -> None:

@@ -79,4 +79,4 @@ def _difference(old: Point, points: list[Point]) -> str:
         ),
         key=len,
     )
-    return "; ".join(changes) or "a point stands twice"
+    return "; ".join(changes).replace("max_frames", "frames").replace("max_missed", "errors") or "a point stands twice"

@@ -29,7 +29,9 @@ def npy_layout(path: Path) -> Layout:
         raise InputError(f"the array holds {dtype} values, not samples; pickled objects are never loaded")
     stored = [length for length in (shape[::-1] if fortran else shape) if length != 1] or [1]
     if dtype.kind != "c" and stored[1:] != [2]:
-        raise InputError(f"the array {shape} is real-valued: save complex samples, or C-ordered rows of I and Q")
+        raise InputError(
+            f"the array {shape} is real-valued: save complex samples, or np.ascontiguousarray of (n, 2) I and Q"
+        )
     if len(stored) > 2 or (dtype.kind == "c" and stored[0] < stored[-1]):
         raise InputError(f"the array has shape {shape}: save (samples,), or C-ordered (samples, channels)")
     kind, width = ("f", dtype.itemsize // 2) if dtype.kind == "c" else (dtype.kind, dtype.itemsize)

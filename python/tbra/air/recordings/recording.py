@@ -15,7 +15,7 @@ from tbra.air.format import SYMBOL_RATE, check_offset, samples_per_symbol
 from tbra.air.recordings.layout import Span
 from tbra.air.recordings.locate import locate
 from tbra.air.recordings.samples import parse_format
-from tbra.errors import InputError, SettingError, check_int
+from tbra.errors import InputError, SettingError, check_int, check_real
 from tbra.scheme.scheme import Scheme
 
 log = logging.getLogger("tbra")
@@ -62,7 +62,7 @@ class Recording:
                 raise InputError("its sample format is unknown: give --format cf32, cs16, cs8 or cu8")
             if not (rate := layout.sample_rate if sample_rate is None else sample_rate) and sample_rate is None:
                 raise InputError("its sample rate is unknown: give --rate, such as --rate 2M")
-            self._format, self._verify, self.sample_rate = found, verify, float(rate or 0)
+            self._format, self._verify, self.sample_rate = found, verify, check_real("the sample rate", rate, 0)
             self._choose_channel(channel)
             self._describe_signal(layout.signal | signal, from_file=not signal and sample_rate is None)
             self.length, self.position = self._measure(), 0

@@ -1,0 +1,58 @@
+"""What a sweep says while it runs, and at its end."""
+
+import time
+from typing import Any
+
+from tbra.study import Row
+from tbra.study.curves import choose_axis, curves, name, traits
+from tbra.study.runner import frames_left
+from tbra_cli import console
+
+_LINE_SECONDS = 30  # between lines of progress, where there is no terminal for a bar
+
+
+def duration(seconds: float) -> str:
+    """In round seconds, minutes or hours."""
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def summarise(rows: list[Row], out: str) -> None:
+    """Write a table of the results."""
+    axis = choose_axis(rows, None)
+    table = [("receiver", "", "frames", "MER", "95% interval", "false a frame", "throughput")]
+    for label, curve in curves(rows, axis, None)[""].items():
+        for row in curve:
+            mer, low, high = row.mer
+            rates = (f"{mer:.4f}", f"{low:.4f}-{high:.4f}", f"{row.false_per_frame[0]:.2f}", f"{row.throughput[0]:.3f}")
+            table.append((label, name(axis, traits(row)[axis]), f"{row.frames}", *rates))
+    console.summary(f"Simulated; saved in {out}", table)
+
+
+class Progress:
+    """Shows how far the sweep is, in the receivers' time, and how long the rest should take."""
+
+    def __init__(self, bar: Any) -> None:
+        self._bar, self._task = bar, bar.add_task("sweep")
+        self._start = self._last_line = time.monotonic()
+        self._before: float | None = None
+
+    def __call__(self, rows: list[Row]) -> None:
+        spent, frames = sum(row.seconds for row in rows), sum(row.frames for row in rows)
+        if self._before is None:
+            self._before = spent
+            if frames:
+                console.say(f"Going on from the {frames} frames that the file holds.")
+        # A point that has not begun is taken to be as slow as the last that has.
+        left, each = 0.0, 0.0
+        for row in rows:
+            each = row.seconds / row.frames if row.frames else each
+            left += each * frames_left(row)
+        now, text = time.monotonic(), f"{sum(row.complete for row in rows)} of {len(rows)} points"
+        if spent > self._before:
+            text += f", about {duration(left * (now - self._start) / (spent - self._before))} left"
+        self._bar.update(self._task, description=text, completed=spent, total=spent + left or None)
+        if not console.is_terminal() and now - self._last_line > _LINE_SECONDS:
+            self._last_line = now
+            console.say(text)

@@ -1,0 +1,38 @@
+"""Whether a frame was sent with another mapping than the decoder's.
+
+A few devices can be rebuilt exactly from several IDs of the wrong mapping each, and leave a clean residual.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tbra.decoders.demodulation import estimate_gains, soft_symbols
+from tbra.decoders.selection import matches
+from tbra.scheme.mapping import MAPPINGS
+from tbra.scheme.scheme import Scheme
+
+_LOUDEST = 128  # occasions that are demodulated
+_BETTER = 1.2  # times the energy
+_STRONGEST = 16  # decoded IDs that stand beside them
+_SIGNIFICANT = 40.0  # times the noise: far above its own peaks
+_SHARE = 0.03  # of the frame's energy: above what a crowd gives any ID by chance
+
+
+def fits_another_mapping(
+    scheme: Scheme, frame: np.ndarray, ids: np.ndarray, gains: np.ndarray, noise_var: float
+) -> bool:
+    """Whether one ID of another mapping explains more of an (N, T) frame than any ID of this one does.
+
+    `ids` and `gains`, (K,), are what was decoded.
+    """
+
+    def best(variant: Scheme, candidates: np.ndarray) -> float:
+        heard = matches(variant.patterns(candidates), variant.symbols(candidates), frame.view(float))
+        return float(np.abs(heard).max()) ** 2 / (scheme.replicas * frame.shape[1])
+
+    loudest = frame[np.argsort(-np.linalg.norm(frame, axis=1))[:_LOUDEST]]
+    spelled = scheme.demodulate(soft_symbols(loudest, estimate_gains(loudest)))
+    own = best(scheme, np.concatenate([spelled, ids[np.argsort(-np.abs(gains))[:_STRONGEST]]]))
+    bar = max(_BETTER * own + _SIGNIFICANT * noise_var, _SHARE * np.vdot(frame, frame).real)
+    return any(best(replace(scheme, mapping=name), spelled) > bar for name in MAPPINGS if name != scheme.mapping)
