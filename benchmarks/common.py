@@ -12,7 +12,14 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 # The oracle and the simulated radio live with the tests.
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-TBRA = [sys.executable, "-m", "tbra_cli"]
+# `tbra`, and then its peak memory. What `wait4` reports would be this process's, if that is larger.
+_TBRA = """
+import sys
+from tbra_cli.main import main
+status = main()
+print("  kilobytes  " + open("/proc/self/status").read().split("VmHWM:")[1].split()[0], file=sys.stderr)
+sys.exit(status)
+"""
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -46,12 +53,12 @@ def run_tbra(*args: object, feed: Iterable[bytes] = (), env: dict[str, str] | No
     """Run a command, with `feed` on its standard input."""
     start = time.perf_counter()
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
-    process = subprocess.Popen([*TBRA, *map(str, args)], env=os.environ | (env or {}), **pipes)
+    process = subprocess.Popen([sys.executable, "-c", _TBRA, *map(str, args)], env=os.environ | (env or {}), **pipes)
     with process.stdin:
         process.stdin.writelines(feed)
     errors = process.stderr.read().decode()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if process.wait():
         sys.exit(errors)
     rows = (line.strip().partition("  ") for line in errors.splitlines() if line.startswith("  "))
-    return Run(time.perf_counter() - start, usage.ru_maxrss / 1024, {name: value.strip() for name, _, value in rows})
+    summary = {name: value.strip() for name, _, value in rows}
+    return Run(time.perf_counter() - start, int(summary["kilobytes"]) / 1024, summary)

@@ -33,6 +33,8 @@ def fits_another_mapping(
 
     loudest = frame[np.argsort(-np.linalg.norm(frame, axis=1))[:_LOUDEST]]
     spelled = scheme.demodulate(soft_symbols(loudest, estimate_gains(loudest)))
+    other = max(best(replace(scheme, mapping=name), spelled) for name in MAPPINGS if name != scheme.mapping)
+    if other <= _SHARE * np.vdot(frame, frame).real:
+        return False
     own = best(scheme, np.concatenate([spelled, ids[np.argsort(-np.abs(gains))[:_STRONGEST]]]))
-    bar = max(_BETTER * own + _SIGNIFICANT * noise_var, _SHARE * np.vdot(frame, frame).real)
-    return any(best(replace(scheme, mapping=name), spelled) > bar for name in MAPPINGS if name != scheme.mapping)
+    return other > _BETTER * own + _SIGNIFICANT * noise_var

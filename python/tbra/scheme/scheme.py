@@ -140,11 +140,12 @@ def checked_scheme(scheme: Scheme | None) -> Scheme:
 
 def kronecker(ones: list[np.ndarray], sizes: tuple[int, ...]) -> np.ndarray:
     """(K, ΠCl): where the Kronecker product of one word a mode has its ones, from each word's, (K, Cl)."""
-    used = np.zeros((len(ones[0]), 1), np.int32)
+    # With K as the last axis, NumPy's inner loops are long.
+    used = np.zeros((1, len(ones[0])), np.int32)
     for size, positions in zip(sizes, ones, strict=True):
-        product = used[:, :, None] * np.int32(size) + positions[:, None, :]
-        used = product.reshape(len(used), used.shape[1] * positions.shape[1])
-    return used
+        product = used[:, None] * np.int32(size) + np.ascontiguousarray(positions.T)
+        used = product.reshape(len(used) * positions.shape[1], len(positions))
+    return np.ascontiguousarray(used.T)
 
 
 def indicator(positions: np.ndarray, size: int) -> np.ndarray:

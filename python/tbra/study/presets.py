@@ -70,17 +70,17 @@ class Preset:
 
 
 PRESETS = {
-    "paper-mer": Preset(_paper_mer, (3, 200), {"metrics": ["mer", "false_ids"], "split": "scheme", "paper": True}),
+    "paper-mer": Preset(_paper_mer, (3, 290), {"metrics": ["mer", "false_ids"], "split": "scheme", "paper": True}),
     "paper-throughput": Preset(
-        _paper_throughput, (1, 70), {"metrics": ["throughput"], "split": "snr_db", "paper": True}
+        _paper_throughput, (1.5, 100), {"metrics": ["throughput", "false_ids"], "split": "snr_db", "paper": True}
     ),
-    "comparison": Preset(_comparison, (1, 3), {"paper": True}),
-    "equal-energy": Preset(_equal_energy, (1, 3), {"metrics": ["throughput", "false_ids"], "split": "equal_energy"}),
+    "comparison": Preset(_comparison, (0.5, 3.5), {"paper": True}),
+    "equal-energy": Preset(_equal_energy, (0.5, 6), {"metrics": ["throughput", "false_ids"], "split": "equal_energy"}),
     "device-cfo": Preset(
-        _offsets("device_cfo_hz", (0, 5, 10, 15, 20, 30, 50, 80)), (1, 3), {"metrics": ["mer", "false_ids"]}
+        _offsets("device_cfo_hz", (0, 5, 10, 15, 20, 30, 50, 80)), (0.2, 1.5), {"metrics": ["mer", "false_ids"]}
     ),
     "device-delay": Preset(
-        _offsets("device_delay", (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)), (1, 3), {"metrics": ["mer", "false_ids"]}
+        _offsets("device_delay", (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)), (0.2, 1), {"metrics": ["mer", "false_ids"]}
     ),
 }
 _MESSAGES, _QUICK_MESSAGES = 5000, 256
