@@ -111,7 +111,9 @@ def test_the_denoiser_agrees_with_a_sum_over_all_hypotheses(gains):
     view[:, :17] = signal.real, signal.imag
     _, devices = run_denoiser(make_tree(17, 26), view, ids, odds, power, posteriors)
     exact = weights @ np.array([np.isin(range(26), each) for each in sets])
-    # IDs too unlikely for a node of their own count among the devices, but get no probability.
-    assert np.allclose(posteriors, exact, atol=np.where(posteriors > 0, 0.03, 0.2))
+    # IDs too unlikely for a node of their own count among the devices, but not in the probabilities.
+    assert np.all(posteriors <= exact + 0.01)
+    assert np.all(posteriors >= exact - 0.1)
+    assert np.allclose(posteriors[exact > 0.2], exact[exact > 0.2], atol=0.04)
     assert devices == pytest.approx(exact.sum(), abs=0.06)
     assert np.allclose(view[0, :17] + 1j * view[1, :17], weights @ (np.array(inverses) @ signal), atol=0.1)

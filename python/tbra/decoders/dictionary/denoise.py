@@ -89,6 +89,7 @@ def denoise(
 ) -> tuple[Any, Any, float, float]:
     """Write each ID's probability to `posteriors`. `gain` is the mean gain's power over the noise.
 
+    The probabilities leave out what an ID adds without a node of its own, so those under 0.2 may be too low.
     Returns the view less the posterior mean (I and Q lanes), the posterior variance summed over the
     symbols, and the expected number of devices.
     """
