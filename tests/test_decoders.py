@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from helpers import NOISELESS, SCHEME, measure, within
@@ -95,6 +95,8 @@ def test_the_dictionary_parts_collisions_in_slotted_aloha():
     assert within(tally, 0.05, 4), tally  # 63% of the devices share their occasion
 
 
+@example(Scheme((1,), (1,), 8), "cpd")
+@example(Scheme((4, 2), (4, 2), 8), "cpd")
 @given(schemes.filter(lambda scheme: scheme.occasions <= 256), st.sampled_from(["auto", "cpd"]))
 def test_a_lone_clean_device_is_found_in_any_scheme(scheme, name):
     scheme = Scheme(scheme.sizes, scheme.weights, scheme.id_bits if scheme.id_bits > 20 else 10, scheme.mapping)

@@ -16,6 +16,7 @@ from tbra.scheme.scheme import Scheme
 
 _MAX_PASSES = 60
 _PATIENCE = 3  # passes in a row that find next to nothing new
+_LEAST_ROOM = 10  # dimensions beyond an ID's bits
 _MIN_RANK, _MAX_RANK = 32, 48
 _SLACK = 2.0  # nats. Until the last pass, IDs this far short of the bar are cancelled too.
 # Nats. An ID is weighed against one rival at a time, which overstates its odds by about this in simulation.
@@ -31,6 +32,11 @@ class CpdDecoder(BlindDecoder):
         state = _Cancellation(self.scheme, frame, hints)
         seen: set[int] = set()
         idle = 0
+        # Until it is found, a device passes for noise. Its evidence then cannot exceed the dimensions that the
+        # patterns span, which in a tiny scheme is too little.
+        spanned = math.prod(map(min, self.scheme.sizes, self.scheme.codebook_sizes)) * frame.shape[1]
+        if (shortfall := self.scheme.id_bits + _LEAST_ROOM - spanned) > 0:
+            state.run_pass(shortfall)
         for _ in range(_MAX_PASSES):
             slack = _SLACK if len(state.ids) > 2 and idle < _PATIENCE - 1 else 0.0
             state.run_pass(slack)
