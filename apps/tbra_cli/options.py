@@ -66,17 +66,12 @@ def add_decoder(parser: argparse.ArgumentParser) -> None:
     """Options for the reader and its output."""
     group = parser.add_argument_group("reader")
     group.add_argument("--decoder", choices=DECODERS, default="auto", help="(default auto, the scheme's best)")
-    add_confidence(group)
+    text = "report IDs whose probability is above this: higher gives fewer false and more missed (default 0.5)"
+    group.add_argument("--confidence", type=float, metavar="P", help=text)
     group.add_argument(
         "--workers", type=int, default=0, metavar="W", help="frames decoded at once (default: one a core)"
     )
     group.add_argument("--json", action="store_true", help="write one JSON object a frame to standard output")
-
-
-def add_confidence(group: Any) -> None:
-    """The option that trades missed IDs against false ones."""
-    text = "report IDs whose probability is above this: higher gives fewer false and more missed (default 0.5)"
-    group.add_argument("--confidence", type=float, metavar="P", help=text)
 
 
 def add_record(parser: argparse.ArgumentParser) -> None:

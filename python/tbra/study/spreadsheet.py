@@ -2,12 +2,12 @@
 
 import csv
 import io
-import json
 import re
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
 from tbra import limits
+from tbra._text import decode_text
 from tbra.errors import InputError
 
 _DELIMITERS = ",;\t|"
@@ -21,10 +21,7 @@ def read_table(path: Path, key: str) -> list[tuple[int, dict[str, str]]]:
     data = path.read_bytes()
     if data.startswith(b"PK\3\4"):
         raise InputError("it is a workbook: save it as CSV")
-    try:
-        text = data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("latin-1")
+    text = decode_text(data)
     for delimiter in _DELIMITERS:
         reader = csv.reader(
             io.StringIO(text.replace("\0", ""), newline=None), delimiter=delimiter, skipinitialspace=True

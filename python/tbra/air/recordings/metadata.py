@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tbra import limits
+from tbra._text import decode_text
 from tbra.air.format import FORMAT_VERSION
 from tbra.air.recordings.layout import Layout, Span
 from tbra.air.recordings.samples import SampleFormat, parse_format
@@ -85,11 +86,7 @@ def check_size(size: int) -> None:
 
 def _parse(text: bytes) -> Any:
     try:
-        try:
-            decoded = text.decode(json.detect_encoding(text))
-        except UnicodeDecodeError:
-            decoded = text.decode("latin-1")  # only free text can differ, and none is read
-        return json.loads(decoded.rstrip("\0\x1a"), object_pairs_hook=_without_conflicts, strict=False)
+        return json.loads(decode_text(text).rstrip("\0\x1a"), object_pairs_hook=_without_conflicts, strict=False)
     except json.JSONDecodeError as error:
         raise InputError(f"the metadata is not JSON: {error.msg} at line {error.lineno}") from None
     except InputError:
