@@ -32,6 +32,7 @@ class Result:
         antenna_noise: (A,): each antenna's noise variance; None for an (N, T) frame.
         dead_antennas: those that heard nothing of the devices, counted from 0.
         warning: the likeliest cause if the result is not reliable, and any dead antennas; otherwise empty.
+        payloads: one for each ID: its bytes, or None if its key failed. None for a frame without payloads.
 
     Example:
         >>> import tbra
@@ -54,6 +55,7 @@ class Result:
     antenna_noise: np.ndarray | None = None
     dead_antennas: tuple[int, ...] = ()
     warning: str = ""
+    payloads: list[bytes | None] | None = None
 
     @property
     def snr_db(self) -> np.ndarray:
@@ -79,21 +81,26 @@ class Result:
         return max(self.distortion, key=self.distortion.__getitem__, default="")
 
 
-def finished(result: Result, scale: float, antennas: tuple[int, ...]) -> Result:
+def finished(result: Result, scale: float, antennas: tuple[int, ...], has_payloads: bool = False) -> Result:
     """A result with its IDs rising and unique, its gaps filled, and its levels times `scale`.
 
-    `antennas` is the frame's shape before (N, T): empty, or (A,).
+    `antennas` is the frame's shape before (N, T): empty, or (A,). If the frame has payloads and the decoder gave none,
+    each is None.
     """
     count = len(result.ids)
     given = {name: np.asarray(getattr(result, name)) for name in _OFFSETS if getattr(result, name) is not None}
     given["gains"] = np.asarray(result.gains if len(result.gains) else np.full((count, *antennas), np.nan), complex)
     given["probabilities"] = np.asarray(result.probabilities if len(result.probabilities) else np.ones(count), float)
+    if has_payloads or result.payloads is not None:
+        given["payloads"] = np.array([None] * count if result.payloads is None else result.payloads, object)
     for name, values in given.items():
         if len(values) != count:
             raise InputError(f"the decoder gave {count} IDs, but {len(values)} {name}")
     ids, order = np.unique(np.array(result.ids, np.uint64), return_index=True)
     ordered = {name: values[order] for name, values in given.items()}
     ordered["gains"] = ordered["gains"] * scale
+    if "payloads" in ordered:
+        ordered["payloads"] = ordered["payloads"].tolist()
     if result.antenna_noise is not None:
         ordered["antenna_noise"] = result.antenna_noise * scale * scale
     return replace(result, ids=ids.tolist(), noise_var=float(result.noise_var) * scale * scale, **ordered)  # type: ignore[arg-type]
