@@ -1,4 +1,4 @@
-"""`dictionary` on backscatter frames, on one thread, against release 0.1.0 on a burst. It takes about a minute."""
+"""`dictionary` on tags' IDs, on one thread: against the yardstick, and in air times. It takes about a minute."""
 
 from common import finish, frames, show
 
@@ -9,26 +9,25 @@ from tbra.air.base import SYMBOL_RATE
 from tbra.scheme.reply import occasion_chips
 from timing import Job, seconds_a_frame
 
-BURSTS, TAGS = {"mapping": "crc"}, {"mapping": "crc", "air": "backscatter"}
-FRAMES = {0: 10, 16: 10, 224: 20, 768: 5, 1280: 2}
+TAGS = {"mapping": "crc", "air": "backscatter"}
+# Tags: frames, and the least speed-up.
+POINTS = {16: (10, 1 / 1.1), 224: (10, 1 / 1.1), 1000: (5, 1.5)}
+_ALIKE = 0.002  # the spread of clocks that nearly agree
 
 
-def job(scheme: dict[str, str], devices: int, antennas: int = 1, released: bool = False) -> Job:
-    drawn = frames(Scheme(**scheme), Channel(antennas=antennas), devices, FRAMES[devices])
-    return Job("dictionary", scheme, drawn, released)
+def job(tags: int, **channel: float) -> Job:
+    return Job("dictionary", TAGS, frames(Scheme(**TAGS), Channel(**channel), tags, POINTS[tags][0]))
 
 
 if __name__ == "__main__":
     scheme = Scheme(**TAGS)
     air_time = scheme.occasions * occasion_chips(scheme.id_bits, scheme.line_code) / SYMBOL_RATE
-    jobs = [job(BURSTS, 224, released=True), job(TAGS, 224, 2), job(TAGS, 768, 2), *(job(TAGS, n) for n in FRAMES)]
-    burst, *times = seconds_a_frame(*jobs)
-    two, one = dict(zip((224, 768), times[:2], strict=True)), dict(zip(FRAMES, times[2:], strict=True))
-
-    note = f"{1e3 * one[224]:.0f} ms against {1e3 * burst:.1f} ms"
-    show("224 tags: times 0.1.0's 224 devices in a burst", one[224] / burst, most=12, note=note)
-    for tags, seconds in two.items():
-        show(f"{tags} tags: two antennas over one", seconds / one[tags], most=2, note=f"{1e3 * seconds:.0f} ms")
-    for tags, seconds in one.items():
-        print(f"{tags:4} tags: {1e3 * seconds:4.0f} ms, {seconds / air_time:.2f} times the air time")
+    for tags, (_, least) in POINTS.items():
+        ours = job(tags)
+        now, then = seconds_a_frame(ours, ours._replace(released=True))
+        note = f"{1e3 * now:.0f} ms against {1e3 * then:.0f}; {now / air_time:.2f} air times"
+        show(f"{tags} tags: times faster", then / now, least, note=note)
+    one, two, alike = seconds_a_frame(job(224), job(224, antennas=2), job(224, device_clock=_ALIKE))
+    show("224 tags: two antennas over one", two / one, most=2, note=f"{1e3 * two:.0f} ms")
+    show("224 tags: clocks that nearly agree over clocks that differ", alike / one, most=2)
     finish()

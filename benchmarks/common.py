@@ -19,11 +19,12 @@ sys.path.insert(0, str(ROOT / "reference"))
 
 _verdicts: list[bool] = []
 
-# `tbra`, and then its peak memory. What `wait4` reports would be this process's, if that is larger.
+# `tbra`, and then its processor time and peak memory. What `wait4` reports would be this process's memory, if larger.
 _TBRA = """
-import sys
+import os, sys
 from tbra_cli.main import main
 status = main()
+print(f"  processor  {sum(os.times()[:4])}", file=sys.stderr)
 print("  kilobytes  " + open("/proc/self/status").read().split("VmHWM:")[1].split()[0], file=sys.stderr)
 sys.exit(status)
 """
@@ -66,11 +67,12 @@ def show(what: str, value: float, least: float | None = None, most: float | None
 
 
 class Run(NamedTuple):
-    """Of one `tbra` command: wall seconds, peak resident megabytes, and its summary's rows."""
+    """Of one `tbra` command: wall seconds, peak resident megabytes, its summary's rows, and processor seconds."""
 
     seconds: float
     megabytes: float
     summary: dict[str, str]
+    processor_seconds: float
 
 
 def run_tbra(*args: object, feed: Iterable[bytes] = (), env: dict[str, str] | None = None) -> Run:
@@ -85,4 +87,4 @@ def run_tbra(*args: object, feed: Iterable[bytes] = (), env: dict[str, str] | No
         sys.exit(errors)
     rows = (line.strip().partition("  ") for line in errors.splitlines() if line.startswith("  "))
     summary = {name: value.strip() for name, _, value in rows}
-    return Run(time.perf_counter() - start, int(summary["kilobytes"]) / 1024, summary)
+    return Run(time.perf_counter() - start, int(summary["kilobytes"]) / 1024, summary, float(summary["processor"]))

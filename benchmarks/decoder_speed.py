@@ -1,4 +1,4 @@
-"""The decoders on one thread: against release 0.1.0, and with two antennas against one. It takes about two minutes.
+"""The decoders on one thread: against the yardstick, and with two antennas against one. It takes about two minutes.
 
 Usage: decoder_speed.py [DECODER]
 """
@@ -12,15 +12,15 @@ import sys
 from tbra import Channel, Scheme
 from timing import Job, seconds_a_frame
 
-_NO_SLOWER = 0.8  # learning the link may make a frame take a quarter longer
+_NO_SLOWER = 1 / 1.1
 
 # Decoder, mapping, devices: frames, and the least speed-up.
 AGAINST_THE_RELEASE = {
     ("dictionary", "crc", 16): (40, _NO_SLOWER),
-    ("dictionary", "crc", 224): (40, 1.5),
-    ("dictionary", "crc", 768): (10, 3),
+    ("dictionary", "crc", 224): (40, _NO_SLOWER),
+    ("dictionary", "crc", 768): (10, 1.5),
     ("dictionary", "segments", 128): (40, _NO_SLOWER),
-    ("dictionary", "segments", 448): (10, 2.5),
+    ("dictionary", "segments", 448): (10, _NO_SLOWER),
     ("cpd", "segments", 16): (20, _NO_SLOWER),
     ("cpd", "segments", 128): (12, _NO_SLOWER),
     ("cpd", "segments", 224): (8, _NO_SLOWER),

@@ -1,6 +1,7 @@
-"""Timing decoders in turns, those of this checkout and those of release 0.1.0, which is taken from git's history.
+"""Timing work in turns: this checkout's, and that of the yardstick, a release which is taken from git's history.
 
-Each runs in a process of its own, on one thread. Times are CPU time, so a busy machine matters little.
+Decoders run in processes of their own, on one thread. Times are processor time, and the jobs take turns frame by
+frame, so neither a busy machine nor one whose speed drifts favours any of them.
 """
 
 import os
@@ -9,43 +10,64 @@ import subprocess
 import sys
 import time
 import timeit
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-RELEASE = "ff2358d"
+RELEASE = "f1a4024"
 _ROOT = Path(__file__).parents[1]
 
 
 class Job(NamedTuple):
-    """Frames for a decoder, and the keyword arguments of their `Scheme`."""
+    """Frames for a decoder, and the keyword arguments of their `Scheme`. `released` picks the yardstick's decoder."""
 
     decoder: str
     scheme: dict[str, Any]
-    frames: list[Any]
+    frames: Sequence[Any]
     released: bool = False
 
 
-def seconds_a_frame(*jobs: Job, repeats: int = 3) -> list[float]:
-    """Each job's mean time. The jobs take turns frame by frame, and a frame counts with its shortest time."""
-    with ExitStack() as stack:
-        workers = {released: stack.enter_context(_start(released)) for released in {job.released for job in jobs}}
+class Work(NamedTuple):
+    """Any function of this checkout, to be called in this process with each of `frames`."""
 
-        def ask(job: Job, index: int) -> float:
+    function: Callable[[Any], object]
+    frames: Sequence[Any]
+
+
+def seconds_a_frame(*jobs: Job | Work, repeats: int = 3) -> list[float]:
+    """Each job's mean time for a frame."""
+    return [sum(times) / len(times) for times in seconds_of_frames(*jobs, repeats=repeats)]
+
+
+def seconds_of_frames(*jobs: Job | Work, repeats: int = 3) -> list[list[float]]:
+    """Each job's time for each of its frames: the shortest of `repeats` turns."""
+    with ExitStack() as stack:
+        kinds = {job.released for job in jobs if isinstance(job, Job)}
+        workers = {released: stack.enter_context(_start(released)) for released in kinds}
+
+        def turn(job: Job | Work, index: int) -> float:
+            if isinstance(job, Work):
+                return _seconds(partial(job.function, job.frames[index]))
             worker = workers[job.released]
-            pickle.dump((job.decoder, job.scheme, job.frames[index], repeats), worker.stdin)
+            pickle.dump((job.decoder, job.scheme, job.frames[index]), worker.stdin)
             worker.stdin.flush()
             return pickle.load(worker.stdout)
 
         for job in jobs:
-            ask(job, 0)  # which loads the kernels
-        means = [0.0] * len(jobs)
+            turn(job, 0)  # which loads the kernels
+        times: list[list[float]] = [[] for _ in jobs]
         for index in range(max(len(job.frames) for job in jobs)):
-            for number, job in enumerate(jobs):
-                if index < len(job.frames):
-                    means[number] += ask(job, index) / len(job.frames)
-    return means
+            due = [(job, own) for job, own in zip(jobs, times, strict=True) if index < len(job.frames)]
+            rounds = [[turn(job, index) for job, _ in due] for _ in range(repeats)]
+            for (_, own), turns in zip(due, zip(*rounds, strict=True), strict=True):
+                own.append(min(turns))
+    return times
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    return timeit.timeit(work, timer=time.process_time, number=1)
 
 
 def _start(released: bool) -> subprocess.Popen[bytes]:
@@ -71,11 +93,10 @@ def _serve() -> None:
     assert Path(tbra.__file__).is_relative_to(os.environ["PYTHONPATH"])
     decoders = {}
     while sys.stdin.buffer.peek(1):
-        name, scheme, frame, repeats = pickle.load(sys.stdin.buffer)
+        name, scheme, frame = pickle.load(sys.stdin.buffer)
         if (key := (name, repr(scheme))) not in decoders:
             decoders[key] = tbra.make_decoder(name, tbra.Scheme(**scheme))
-        times = timeit.repeat(partial(decoders[key].decode, frame), timer=time.process_time, repeat=repeats, number=1)
-        pickle.dump(min(times), sys.stdout.buffer)
+        pickle.dump(_seconds(partial(decoders[key].decode, frame)), sys.stdout.buffer)
         sys.stdout.flush()
 
 
