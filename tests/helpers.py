@@ -54,11 +54,11 @@ def _forked_tbra():
     return [sys.executable, "-I", "-S", script, "run", address]
 
 
-def _start_up_settings(environment):
+def start_up_settings(environment):
     return {key: value for key, value in environment.items() if key.startswith(fork_server.READ_AT_START)}
 
 
-_USUAL_SETTINGS = _start_up_settings(os.environ)
+USUAL_SETTINGS = {}  # conftest.py fills this in, once it has set up the environment
 
 
 def cli(*args, **options):
@@ -66,8 +66,8 @@ def cli(*args, **options):
 
     A `preexec_fn` may set only the limits that the fork takes over.
     """
-    settings = [_start_up_settings(os.environ | extra) for extra in ({}, options.get("env") or {})]
-    usual = settings == [_USUAL_SETTINGS] * 2 and options.keys() <= {"env", "status", "stdin", "cwd", "preexec_fn"}
+    settings = [start_up_settings(os.environ | extra) for extra in ({}, options.get("env") or {})]
+    usual = settings == [USUAL_SETTINGS] * 2 and options.keys() <= {"env", "status", "stdin", "cwd", "preexec_fn"}
     done = run(*(_forked_tbra() if usual else TBRA), *args, **options)
     assert "Traceback" not in done.stderr, done.stderr
     return done

@@ -34,6 +34,7 @@ def test_a_frame_is_the_sum_of_its_devices():
     assert np.allclose(crowd.frame(), parts + crowd.noise)
 
 
+@pytest.mark.exact_seeds
 def test_a_seed_gives_the_same_ids_in_every_release():
     # A transmitter and a reader of different releases must agree on these.
     assert draw_crowd(SCHEME, Channel(), 3, seed=0, frame=1).ids.tolist() == [61952, 26985, 43525]
