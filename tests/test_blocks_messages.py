@@ -1,15 +1,19 @@
 """Messages: their form, and what the blocks do with those that make no sense."""
 
+import json
+
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, tbra
+from gnuradio.tbra._decoder import DecoderBlock
 from gnuradio.tbra._pmt import read_samples, to_pmt
 from hypothesis import given
 from hypothesis.extra.numpy import arrays
 
 from flow import Graph, post, tensor_pdu
 from helpers import SCHEME
+from tbra import Result
 
 JUNK = [
     pmt.PMT_NIL,
@@ -72,3 +76,27 @@ def test_a_report_sink_skips_what_is_no_report():
 def test_samples_pass_through_pmt_as_by_its_own_functions(samples):
     np.testing.assert_array_equal(np.array(pmt.c32vector_elements(to_pmt(samples)), np.complex64), samples)
     np.testing.assert_array_equal(read_samples(pmt.init_c32vector(5, samples.tolist())), samples)
+
+
+class Doubtful(tbra.Decoder):
+    """Reads two IDs and one payload, and trusts a frame only if its first symbol is positive."""
+
+    def find(self, frame, *hints):
+        sound = bool(frame[0, 0].real > 0)
+        return Result([3, 260], residual_is_noise=sound, warning="" if sound else "why", payloads=[b"\x0a\xff", None])
+
+
+def test_each_id_carries_its_payload_and_its_frames_verdict():
+    graph, decoder = Graph(), DecoderBlock("Decoder", SCHEME, Doubtful)
+    post(decoder, "in", *(tensor_pdu(SCHEME, np.full(SCHEME.frame_shape, level)) for level in (1, -1)))
+    pdus, reports = graph.collect(decoder, "ids"), graph.reports(decoder)
+    graph.finish()
+    assert [(meta["id"], data.tolist(), meta["frame"], meta["reliable"], meta["warning"]) for meta, data in pdus()] == [
+        (3, [0, 3], 0, True, ""),
+        (260, [1, 4], 0, True, ""),
+        (3, [0, 3], 1, False, "why"),
+        (260, [1, 4], 1, False, "why"),
+    ]
+    assert (pdus()[0][0]["payload"].tolist(), pdus()[1][0]["payload"]) == ([0x0A, 0xFF], None)
+    assert reports[0]["payloads"] == [b"\x0a\xff", None]
+    assert json.loads(tbra.json_line(reports[0]))["payloads"] == ["0AFF", None]

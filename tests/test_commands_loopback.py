@@ -3,10 +3,13 @@
 import re
 
 import numpy as np
+import pmt
 import pytest
 import sigmf
+import zmq
 
-from helpers import cli, lines, summary, tally_of
+from flow import to_python
+from helpers import cli, free_port, lines, refusal, summary, tally_of
 from tbra_cli.findings import REMEDIES
 
 
@@ -79,3 +82,20 @@ def test_antennas_are_recorded_and_replayed_together_or_alone(air):
     assert live["sent"] == live["ids"] == second["ids"]
     assert both.items() <= live.items()
     assert second["snr_db"] == pytest.approx([each[1] for each in both["snr_db"]], abs=1)
+
+
+def test_a_waiting_subscriber_gets_every_message_of_a_short_run():
+    address = f"tcp://127.0.0.1:{free_port()}"
+    with zmq.Context() as context, context.socket(zmq.SUB) as subscriber:
+        subscriber.subscribe(b"")
+        subscriber.connect(address)
+        frames = lines(cli("loopback", "--devices", 30, "--frames", 2, "--json", "--zmq", address).stdout)
+        messages = []
+        while subscriber.poll(200):
+            messages.append(to_python(pmt.deserialize_str(subscriber.recv())))
+    assert [each[0]["id"] for each in messages if isinstance(each, tuple)] == frames[0]["ids"] + frames[1]["ids"]
+    assert [each["sent"] for each in messages if isinstance(each, dict)] == [each["sent"] for each in frames]
+
+
+def test_an_address_that_cannot_be_bound_is_refused():
+    assert "cannot publish at 5555" in refusal("loopback", "--zmq", 5555, status=1)

@@ -6,11 +6,12 @@ import math
 from dataclasses import fields, replace
 
 import pytest
+from gnuradio.tbra import json_line
 
 from tbra import Channel, Impairments, Scheme, study
 from tbra_cli import options, values
 from tbra_cli.findings import Findings
-from tbra_cli.lines import json_line, text_line
+from tbra_cli.lines import text_line
 from tbra_cli.sweep_report import seconds_left
 
 REPORT = {"frame": 3, "sample": 100.0, "cfo_hz": -5.0, "ids": [10, 255], "probabilities": [1.0, 0.6]}

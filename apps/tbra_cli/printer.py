@@ -1,12 +1,12 @@
 """The block that ends every headless reader: it writes one line a frame and keeps the totals."""
 
-from gnuradio.tbra import report_sink
+from gnuradio.tbra import json_line, report_sink
 
 from tbra import Scheme
 from tbra.scoring.tally import Tally
 from tbra_cli import console
 from tbra_cli.findings import Findings
-from tbra_cli.lines import Report, json_line, text_line
+from tbra_cli.lines import Report, text_line
 
 
 class Printer(report_sink):

@@ -8,7 +8,7 @@ from itertools import product
 from tbra import Channel, Scheme
 from tbra.decoders.registry import decoder_class
 from tbra.errors import check_int
-from tbra_cli import console, flowgraph, options, values
+from tbra_cli import console, flowgraph, options, values, zmq
 from tbra_cli.summary import summarise
 
 _SAMPLES_PER_SYMBOL = 4
@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--devices", type=int, default=128, metavar="K", help="in each frame (default 128)")
     parser.add_argument("--frames", type=int, default=10, metavar="N", help="(default 10)")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="(default 0)")
+    zmq.add_argument(parser)
     options.add_record(parser)
     options.add_scheme(parser)
     options.add_channel(parser)
@@ -55,11 +56,12 @@ def run(args: argparse.Namespace) -> None:
     title = f"Simulated loopback, {args.devices} devices at {channel.snr_db:g} dB"
     title += f", {antennas} antennas" * (antennas > 1)
 
+    graph = gr.top_block("tbra loopback")
+    zmq.publish(graph, args.zmq, reader, (error_rate, "score"))
     chains = [[crowd, shaper, link, reader]]
-    if args.record:
+    if args.record:  # last, so that a refusal leaves an earlier recording as it was
         keeping = {"description": title, "overwrite": args.overwrite, "antennas": antennas}
         chains.append([link, blocks.recording_sink(args.record, scheme, *rates, **keeping)])
-    graph = gr.top_block("tbra loopback")
     for chain, antenna in product(chains, range(antennas)):
         graph.connect(*((block, antenna) for block in chain))
     graph.msg_connect(crowd, "sent", error_rate, "sent")

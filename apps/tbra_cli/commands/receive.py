@@ -8,7 +8,7 @@ from typing import Any
 from tbra import Channel, InputError, Scheme, SettingError
 from tbra.decoders.registry import decoder_class
 from tbra.errors import check_int, check_real
-from tbra_cli import console, flowgraph, options, values
+from tbra_cli import console, flowgraph, options, values, zmq
 from tbra_cli.radios import request, transmitter
 from tbra_cli.radios.opening import Radio, open_radio
 from tbra_cli.radios.watch import SILENCE, Watch
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--devices", type=int, metavar="K", help="that it plays (default: worked out from the IDs)")
     parser.add_argument("--frames", type=int, default=0, metavar="N", help="stop after this many (default: at Ctrl-C)")
     parser.add_argument("--duration", type=float, default=math.inf, metavar="SECONDS", help="stop after this long")
-    parser.add_argument("--zmq", metavar="ADDRESS", help="publish the messages, for example at tcp://127.0.0.1:5555")
+    zmq.add_argument(parser)
     options.add_record(parser)
     request.add_arguments(parser, transmit=False)
     paging = parser.add_argument_group("paging tags from the same USRP, with --air backscatter")
@@ -114,11 +114,5 @@ def _connect_reports(graph: Any, args: argparse.Namespace, scheme: Scheme, reade
         error_rate = flowgraph.load("tbra").error_rate(scheme, args.expect, args.devices)
         graph.msg_connect(reports, (error_rate, "report"))
         reports = (error_rate, "score")
-    if args.zmq:
-        try:
-            publisher = flowgraph.load("zeromq").pub_msg_sink(args.zmq, 100, True)
-        except (RuntimeError, ValueError) as error:
-            raise InputError(f"cannot publish at {args.zmq}: {error}") from None
-        graph.msg_connect(reader, "ids", publisher, "in")
-        graph.msg_connect(reports, (publisher, "in"))
+    zmq.publish(graph, args.zmq, reader, reports)
     return reports

@@ -10,6 +10,7 @@ from gnuradio.tbra._failures import raise_failure
 from gnuradio.tbra._frame_buffer import frame_buffer
 from gnuradio.tbra._frame_sync import frame_sync
 from gnuradio.tbra._id_source import id_source
+from gnuradio.tbra._json import json_line
 from gnuradio.tbra._link import link
 from gnuradio.tbra._occasion_mapper import occasion_mapper
 from gnuradio.tbra._reader import reader
@@ -38,6 +39,7 @@ __all__ = [
     "frame_buffer",
     "frame_sync",
     "id_source",
+    "json_line",
     "link",
     "occasion_mapper",
     "raise_failure",

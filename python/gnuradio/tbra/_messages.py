@@ -14,13 +14,16 @@ from tbra.scheme.scheme import Scheme
 
 # The report's vectors with an entry for each ID, and what that entry is called in the ID's own message.
 _OF_EACH_ID = {
+    "ids": "id",
     "gains": "gain",
     "snr_db": "snr_db",
     "probabilities": "probability",
     "device_cfo_hz": "device_cfo_hz",
     "clock_errors": "clock_error",
     "delays": "delay",
+    "payloads": "payload",
 }
+_OF_THE_FRAME = ("frame", "rx_time", "reliable", "warning")  # what each ID's message repeats of the report
 _OF_EACH_ANTENNA = ("gains", "snr_db")
 
 
@@ -31,7 +34,7 @@ def pdu(metadata: Mapping[str, Any], data: np.ndarray) -> Any:
 
 def id_pdu(scheme: Scheme, device_id: int, metadata: Mapping[str, Any]) -> Any:
     """One ID: its bytes, big-endian, with `id` in the metadata."""
-    data = device_id.to_bytes(-(-scheme.id_bits // 8), "big")
+    data = device_id.to_bytes(_id_length(scheme), "big")
     return pdu({"id": pmt.from_uint64(device_id), **metadata}, np.frombuffer(data, np.uint8))
 
 
@@ -45,6 +48,7 @@ def findings(result: Result, symbol_rate: float) -> dict[str, Any]:
         "device_cfo_hz": None if result.cfos is None else result.cfos * symbol_rate,
         "clock_errors": result.clock_errors,
         "delays": result.delays,
+        "payloads": result.payloads,
         "noise_var": result.noise_var,
         "antenna_noise": result.antenna_noise,
         "devices": int(result.devices),
@@ -62,17 +66,26 @@ def findings(result: Result, symbol_rate: float) -> dict[str, Any]:
 
 def id_pdus(scheme: Scheme, report: Mapping[str, Any]) -> Iterator[Any]:
     """The `ids` messages for a report's entries."""
-    shared = {key: to_pmt(report[key]) for key in ("frame", "rx_time") if key in report}
-    columns = {name: report[key] for key, name in _OF_EACH_ID.items() if key in report}
+    shared = to_pmt({key: report[key] for key in _OF_THE_FRAME if key in report})
+    columns = {pmt.intern(name): _entries(report[key]) for key, name in _OF_EACH_ID.items() if key in report}
+    length = _id_length(scheme)
     for row, device_id in enumerate(report["ids"].tolist()):
-        yield id_pdu(scheme, device_id, {name: _entry(column[row]) for name, column in columns.items()} | shared)
+        metadata = shared
+        for key, column in reversed(columns.items()):
+            metadata = pmt.dict_add(metadata, key, column[row])
+        yield pmt.cons(metadata, pmt.init_u8vector(length, list(device_id.to_bytes(length, "big"))))
 
 
-def _entry(value: Any) -> Any:
-    """A number or a vector as PMT. There are hundreds to a frame, and `pmt.to_pmt` tries every type on each."""
-    if isinstance(value, np.ndarray):
-        return to_pmt(value)
-    return pmt.from_complex(complex(value)) if value.dtype.kind == "c" else pmt.from_double(float(value))
+def _entries(column: np.ndarray | list[bytes | None]) -> list[Any]:
+    """Each ID's entry as PMT. There are thousands to a frame, and `pmt.to_pmt` would try every type on each."""
+    if isinstance(column, list) or column.ndim > 1:
+        return list(map(to_pmt, column))
+    convert = {"u": pmt.from_uint64, "c": pmt.from_complex}.get(column.dtype.kind, pmt.from_double)
+    return list(map(convert, column.tolist()))
+
+
+def _id_length(scheme: Scheme) -> int:
+    return -(-scheme.id_bits // 8)
 
 
 def read_report(message: Any) -> dict[str, Any]:

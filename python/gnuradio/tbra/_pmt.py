@@ -18,7 +18,10 @@ _SERIAL_SAMPLE = np.dtype(">c8")
 
 
 def to_pmt(value: Any) -> Any:
-    """Like `pmt.to_pmt`, for NumPy scalars and PMT values too. A pair is a time: whole seconds and a fraction."""
+    """Like `pmt.to_pmt`, for NumPy scalars and PMT values too.
+
+    A pair is a time: whole seconds and a fraction. Bytes are a u8vector, and None is nil.
+    """
     if isinstance(value, pmt.pmt_base):
         return value
     if isinstance(value, Mapping):
@@ -28,6 +31,10 @@ def to_pmt(value: Any) -> Any:
         return result
     if isinstance(value, tuple):
         return pmt.make_tuple(pmt.from_uint64(value[0]), pmt.from_double(value[1]))
+    if isinstance(value, bytes):
+        return pmt.init_u8vector(len(value), list(value))
+    if isinstance(value, list):
+        return _general_vector(list(map(to_pmt, value)))
     if isinstance(value, np.ndarray):
         return _vector(value.ravel())
     return pmt.to_pmt(value.item() if isinstance(value, np.generic) else value)
@@ -36,10 +43,7 @@ def to_pmt(value: Any) -> Any:
 def _vector(values: np.ndarray) -> Any:
     if values.dtype == np.uint64:
         # Not a u64vector, which `pmt.to_python` cannot read.
-        result = pmt.make_vector(len(values), pmt.PMT_NIL)
-        for index, each in enumerate(values.tolist()):
-            pmt.vector_set(result, index, pmt.from_uint64(each))
-        return result
+        return _general_vector(list(map(pmt.from_uint64, values.tolist())))
     if values.dtype.kind != "c":
         return _VECTORS.get(values.dtype.name, pmt.init_f32vector)(len(values), values.tolist())
     if not len(values):
@@ -47,6 +51,13 @@ def _vector(values: np.ndarray) -> Any:
     with np.errstate(over="ignore"):
         samples = values.astype(_SERIAL_SAMPLE)
     return pmt.deserialize_str(_SERIAL_HEAD.pack(_SERIAL_TYPE, len(values), 0) + samples.tobytes())
+
+
+def _general_vector(items: list[Any]) -> Any:
+    result = pmt.make_vector(len(items), pmt.PMT_NIL)
+    for index, each in enumerate(items):
+        pmt.vector_set(result, index, each)
+    return result
 
 
 def read_samples(vector: Any) -> np.ndarray:
@@ -77,11 +88,20 @@ def read_value(entries: Mapping[str, Any], key: str, kind: Any) -> Any:
 
 
 def to_python(value: Any) -> Any:
-    """Like `pmt.to_python`, with lists for vectors, and None for what it cannot convert."""
+    """Like `pmt.to_python`, with lists for vectors, bytes for a payload, and None for what it cannot convert."""
     try:
-        if pmt.is_vector(value):  # of IDs: `to_python` would try every type on each
-            return [pmt.to_uint64(pmt.vector_ref(value, index)) for index in range(pmt.length(value))]
+        if pmt.is_vector(value):
+            return [_id_or_payload(pmt.vector_ref(value, index)) for index in range(pmt.length(value))]
         value = pmt.to_python(value)
     except (TypeError, ValueError, KeyError, RuntimeError):
         return None
     return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _id_or_payload(item: Any) -> int | bytes | None:
+    """An item of a vector. `pmt.to_python` would try every type on each."""
+    if pmt.is_uint64(item):
+        return pmt.to_uint64(item)
+    if pmt.is_u8vector(item):
+        return bytes(pmt.u8vector_elements(item))
+    return None if pmt.is_null(item) else pmt.to_uint64(item)
