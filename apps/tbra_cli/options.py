@@ -146,7 +146,7 @@ def add_record(parser: argparse.ArgumentParser) -> None:
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     """Those of the named options that the user gave."""
-    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    return {name: getattr(args, name) for name in names if getattr(args, name, None) is not None}
 
 
 def scheme_settings(args: argparse.Namespace) -> dict[str, Any]:

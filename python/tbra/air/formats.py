@@ -37,7 +37,7 @@ def _synchroniser(
     def make(scheme: Scheme) -> Synchroniser:
         return _parts(scheme).synchroniser(scheme, sample_rate, symbol_rate, offset_hz, **options)
 
-    other = replace(scheme, air="burst" if scheme.is_backscatter else "backscatter", line_code="fm0")
+    other = replace(scheme.id_scheme, air="burst" if scheme.is_backscatter else "backscatter", line_code="fm0")
     return Lookout(make(scheme), lambda: make(other), _bursts if scheme.is_backscatter else _commands)
 
 

@@ -11,7 +11,7 @@ from tbra.scheme.scheme import Scheme
 
 FORMAT_VERSION = 2
 _KEYS = ("symbol_rate", "offset_hz", *(field.name for field in fields(Scheme)))
-_UNWRITTEN = {"air": "burst", "line_code": "fm0", "offset_hz": 0}
+_UNWRITTEN = {"air": "burst", "line_code": "fm0", "offset_hz": 0, "payload_bytes": 0}
 
 
 def signal_keys(scheme: Scheme, symbol_rate: float, offset_hz: float) -> dict[str, Any]:

@@ -16,9 +16,9 @@ _EDGE_REACH = 4.5  # deviations; what is left of an edge beyond them lies below 
 _PHASES = 1024  # places between two points at which an edge is tabulated
 
 
-def occasion_chips(id_bits: int, line_code: str) -> float:
+def occasion_chips(id_bits: int, line_code: str, payload_bytes: int = 0) -> float:
     """The chips from one occasion's start to the next, with the default Tari and the least listening time."""
-    return listen_chips(id_bits, line_code) + _TRIGGER_TARIS * TARI_CHIPS
+    return listen_chips(id_bits, line_code, payload_bytes) + _TRIGGER_TARIS * TARI_CHIPS
 
 
 def waveforms(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,14 +10,26 @@ import numpy as np
 from tbra import limits, plugins
 from tbra.errors import SettingError, check_choice, check_int
 from tbra.scheme.codebook import codewords
-from tbra.scheme.line_code import LINE_CODES, chips, point_times
+from tbra.scheme.line_code import LINE_CODES, chips, listen_chips, point_times, with_payload
 from tbra.scheme.mapping import checked_mapping, mapping_function, word_indices
+from tbra.scheme.payload import sent_bits
 from tbra.scheme.reply import waveforms
 
 AIRS = ("burst", "backscatter")
 _PLACING = ("word_indices", "occasions_of", "patterns")  # the methods that decide which occasions an ID uses
 
+# The sizes and weights that each Q of a Round stands for. Part of the air format: never change an entry.
+ROUND_MODES: dict[int, tuple[tuple[int, ...], tuple[int, ...]]] = {
+    3: ((4, 2), (2, 1)),
+    4: ((4, 4), (2, 2)),
+    5: ((8, 4), (2, 2)),
+    6: ((8, 8), (2, 2)),
+    7: ((8, 4, 4), (2, 2, 2)),
+}
+_ROUND_SETTINGS = {"id_bits": 16, "mapping": "crc", "line_code": "fm0"}
+
 Ids = Iterable[int] | np.ndarray
+Payloads = Iterable[bytes] | np.ndarray
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,8 @@ class Scheme:
             of (ids, id_bits, codebook_sizes), as "module:name" or by an entry point's name. It reads back as a name.
         air: "burst" for devices that share a clock, or "backscatter" for tags with their own.
         line_code: of a backscatter tag's reply, "fm0" or "manchester".
+        payload_bytes: what each tag sends behind its ID, 1 to 32; or 0 for IDs alone. A Round asks for them, so the
+            other settings must be a Round's: see `tbra.scheme.rounds.round_scheme`.
 
     Example:
         >>> import tbra
@@ -50,6 +64,7 @@ class Scheme:
     mapping: str = "segments"
     air: str = "burst"
     line_code: str = "fm0"
+    payload_bytes: int = 0
 
     def __post_init__(self) -> None:
         sizes, weights = _modes("sizes", self.sizes), _modes("weights", self.weights)
@@ -67,16 +82,42 @@ class Scheme:
             raise SettingError(f"the line code {self.line_code} is for tags: bursts have none, so choose backscatter")
         for name, value in (("sizes", sizes), ("weights", weights), ("id_bits", id_bits), ("mapping", mapping)):
             object.__setattr__(self, name, value)
+        payload_bytes = check_int("payload_bytes", self.payload_bytes, 0, limits.MAX_PAYLOAD_BYTES)
+        object.__setattr__(self, "payload_bytes", payload_bytes)
+        if payload_bytes and not self.is_backscatter:
+            raise SettingError("payloads are for tags: bursts carry IDs alone, so choose backscatter")
+        if payload_bytes and (needs := self._round_needs()):
+            raise SettingError(f"payloads follow a Round, which allows only {'; and '.join(needs)}")
 
     def __str__(self) -> str:
-        sizes, weights = (",".join(map(str, values)) for values in (self.sizes, self.weights))
         air = f", backscatter, {self.line_code}" if self.is_backscatter else ""
-        return f"({sizes})-({weights}), {self.id_bits}-bit IDs, {self.mapping}{air}"
+        payloads = f", {self.payload_bytes}-byte payloads" if self.payload_bytes else ""
+        return f"{_modes_text(self.sizes, self.weights)}, {self.id_bits}-bit IDs, {self.mapping}{air}{payloads}"
 
     @property
     def is_backscatter(self) -> bool:
         """Whether the devices are tags, whose frames hold waveforms and not symbols."""
         return self.air == "backscatter"
+
+    @property
+    def q(self) -> int | None:
+        """The Q of the Round that asks for this scheme, or None if no Round can."""
+        return self.occasions.bit_length() - 1 if self.is_backscatter and not self._round_needs() else None
+
+    @property
+    def id_scheme(self) -> "Scheme":
+        """The same without payloads. Its frame is the start of each row of this one's."""
+        return replace(self, payload_bytes=0) if self.payload_bytes else self
+
+    @property
+    def listen_chips(self) -> int:
+        """The least time for which a reader listens to tags in an occasion."""
+        return listen_chips(self.id_bits, self.line_code, self.payload_bytes)
+
+    @property
+    def point_times(self) -> np.ndarray:
+        """(T,): when each point of a row of tags' replies lies, in chips from the start of its occasion."""
+        return point_times(self.id_bits, self.line_code, self.payload_bytes)
 
     @property
     def occasions(self) -> int:
@@ -97,7 +138,7 @@ class Scheme:
     def frame_shape(self) -> tuple[int, int]:
         """(N, T): occasions, and symbols in each; for backscatter, points of its waveform, four to a chip."""
         if self.is_backscatter:
-            return self.occasions, len(point_times(self.id_bits, self.line_code))
+            return self.occasions, len(self.point_times)
         return self.occasions, self.id_bits + 1
 
     @property
@@ -134,9 +175,19 @@ class Scheme:
         symbols[:, :-1] -= 2 * ((ids[:, None] >> self._shifts) & np.uint64(1))
         return symbols
 
-    def chips(self, ids: Ids) -> np.ndarray:
-        """(K, C) uint8: each ID's reply as a backscatter tag, 0 for idle and 1 for reflecting."""
-        return chips(self.symbols(ids), self.line_code)
+    def chips(self, ids: Ids, payloads: Payloads | None = None) -> np.ndarray:
+        """(K, C) uint8: each ID's reply as a backscatter tag from its chip 20, 0 for idle and 1 for reflecting.
+
+        Without `payloads`, one for each ID, the reply ends with the ID.
+        """
+        ids = self.checked_ids(ids)
+        id_chips = chips(self.symbols(ids), self.line_code)
+        if payloads is None:
+            return id_chips
+        payloads = self.checked_payloads(payloads)
+        if len(payloads) != len(ids):
+            raise SettingError(f"each ID needs one payload; got {len(payloads)} for {len(ids)} IDs")
+        return with_payload(id_chips, sent_bits(ids, payloads)) if self.payload_bytes else id_chips
 
     def demodulate(self, symbols: np.ndarray) -> np.ndarray:
         """The IDs, (K,) uint64, that the signs of real (K, T) symbols spell. The pilot is not read."""
@@ -146,13 +197,11 @@ class Scheme:
         """(N, T) complex: one device's frame at unit gain."""
         return self.superpose([device_id], np.ones(1))
 
-    def superpose(self, ids: Ids, gains: np.ndarray) -> np.ndarray:
-        """(N, T) complex: the noiseless frame of these IDs, (K,), at these gains, (K,)."""
+    def superpose(self, ids: Ids, gains: np.ndarray, payloads: Payloads | None = None) -> np.ndarray:
+        """(N, T) complex: the noiseless frame of these IDs, (K,), at these gains, (K,). Tags add `payloads`."""
         ids = self.checked_ids(ids)
-        if self.is_backscatter:  # with no clock error or delay
-            rows = waveforms(self.chips(ids), point_times(self.id_bits, self.line_code))
-        else:
-            rows = self.symbols(ids)
+        # Tags have no clock error or delay here.
+        rows = waveforms(self.chips(ids, payloads), self.point_times) if self.is_backscatter else self.symbols(ids)
         signals = rows * np.asarray(gains, np.complex128)[:, None]
         return (self.patterns(ids).T @ signals.view(np.float64)).view(np.complex128)
 
@@ -167,6 +216,18 @@ class Scheme:
     def hex(self, device_id: int) -> str:
         """An ID in upper-case hexadecimal, with as many digits as the longest has."""
         return f"{device_id:0{math.ceil(self.id_bits / 4)}X}"
+
+    def _round_needs(self) -> list[str]:
+        """The settings that would have to change for a Round to ask for this scheme."""
+        needs = [
+            f"{name.replace('_', ' ')} {value} (not {getattr(self, name)})"
+            for name, value in _ROUND_SETTINGS.items()
+            if getattr(self, name) != value
+        ]
+        if (self.sizes, self.weights) not in ROUND_MODES.values():
+            allowed = ", ".join(_modes_text(*modes) for modes in ROUND_MODES.values())
+            needs.append(f"the sizes and weights {allowed} (not {_modes_text(self.sizes, self.weights)})")
+        return needs
 
     def _true_name(self, mapping: str) -> str:
         """A subclass that places IDs in its own way is a mapping of its own, and files must say so."""
@@ -186,6 +247,17 @@ class Scheme:
         if isinstance(ids, np.ndarray) and ids.dtype == np.uint64 and int(ids.max(initial=0)) <= top:
             return ids
         return np.array([check_int("an ID", value, 0, top) for value in ids], np.uint64)
+
+    def checked_payloads(self, payloads: Payloads) -> np.ndarray:
+        """(K, payload_bytes) uint8, from such an array or from one `bytes` of that length for each tag."""
+        length = self.payload_bytes
+        if isinstance(payloads, np.ndarray) and payloads.dtype == np.uint8 and payloads.shape[1:] == (length,):
+            return payloads
+        rows = list(payloads)
+        for row in rows:
+            if not isinstance(row, bytes | bytearray) or len(row) != length:
+                raise SettingError(f"each payload must be {length} bytes, as payload_bytes says; got {row!r:.40}")
+        return np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), length)
 
 
 def checked_scheme(scheme: Scheme | None) -> Scheme:
@@ -210,6 +282,10 @@ def indicator(positions: np.ndarray, size: int) -> np.ndarray:
     rows = np.zeros((len(positions), size))
     np.put_along_axis(rows, positions, 1.0, axis=1)
     return rows
+
+
+def _modes_text(sizes: tuple[int, ...], weights: tuple[int, ...]) -> str:
+    return "-".join(f"({','.join(map(str, values))})" for values in (sizes, weights))
 
 
 def _modes(name: str, values: object) -> tuple[int, ...]:

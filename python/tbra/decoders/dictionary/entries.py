@@ -27,9 +27,10 @@ class Entries(NamedTuple):
 def refusal(scheme: Scheme) -> str | None:
     """Why this scheme's dictionary cannot be searched, or None if it can."""
     if scheme.id_bits > limits.MAX_DICTIONARY_ID_BITS:
+        other = "tags send longer data as payloads (--payload-bytes)" if scheme.is_backscatter else "use cpd"
         return (
             f"the dictionary decoder takes IDs of up to {limits.MAX_DICTIONARY_ID_BITS} bits, "
-            f"not {scheme.id_bits}: use cpd"
+            f"not {scheme.id_bits}: {other}"
         )
     patterns = min(math.prod(scheme.codebook_sizes), 2**scheme.id_bits)
     if patterns * scheme.replicas**2 > limits.MAX_DICTIONARY_WORK:
