@@ -1,6 +1,7 @@
 """Choosing a subcommand, and turning errors into one line and an exit status."""
 
 import argparse
+import gc
 import os
 import re
 import sys
@@ -19,6 +20,8 @@ COMMANDS = {
     "doctor": "check the installation",
 }
 _FAILED, _USAGE, _INTERRUPTED = 1, 2, 130
+# New objects between searches for cycles. At Python's 700, a fifth of the start-up goes on searching the libraries.
+_YOUNG_OBJECTS = 300_000
 _NEGATIVE = re.compile(r"-(\.?\d|inf)")
 
 
@@ -35,6 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else list(argv)
     # Frames share the cores, so BLAS needs no threads of its own. This must precede NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_YOUNG_OBJECTS)
     try:
         return _run(argv)
     except KeyboardInterrupt:
@@ -42,6 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python complains again as it exits
         return 0
+    finally:
+        gc.freeze()  # or Python searches all the libraries' objects for cycles as it exits
 
 
 def _run(argv: list[str]) -> int:

@@ -27,6 +27,7 @@ try:
     from numba.core import cgutils
     from numba.core.compiler import CompileResult
     from numba.core.cpu import CPUTargetOptions
+    from numba.core.runtime import rtsys
     from numba.core.serialize import dumps
 
     _reduce, _rebuild = CompileResult._reduce, CompileResult._rebuild
@@ -55,5 +56,6 @@ def pack(compiled: Any) -> bytes | None:
 
 def unpack(context: Any, unpickled: tuple[Any, ...]) -> Any:
     """Load what `pack` made into this process."""
-    context.refresh()
+    # Numba's own cache refreshes the whole compiler here, which takes a fifth of a second. Kernels need only this.
+    rtsys.initialize(context)
     return _rebuild(context, *unpickled)
