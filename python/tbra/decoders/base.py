@@ -75,7 +75,7 @@ class Decoder:
         antennas = frame.shape[:-2]
         peak = float(np.abs(frame.view(float)).max())
         if peak == 0:
-            return finished(Result(), 1.0, antennas)
+            return finished(Result(), 1.0, antennas, self.scheme.payload_bytes > 0)
         frame = frame / peak
         level = math.sqrt(np.vdot(frame, frame).real / frame.size)
         frame, scale = frame / level, peak * level
@@ -88,7 +88,7 @@ class Decoder:
         result = self._as_result(found)
         if lone:
             result = replace(result, gains=np.reshape(result.gains, (-1, 1)))
-        return finished(result, scale, antennas)
+        return finished(result, scale, antennas, self.scheme.payload_bytes > 0)
 
     def find(self, frame: np.ndarray, noise_var: float | None, devices: int | None) -> Result | Iterable[int]:
         """The IDs in a frame, or a whole `Result`, in any order.

@@ -24,4 +24,4 @@ class FunctionDecoder(Decoder):
     def decode(self, frame: np.ndarray, noise_var: float | None = None, devices: int | None = None) -> Result:
         frame = self._checked(frame)
         found = self._function(self.scheme, frame.copy())
-        return finished(self._as_result(found), 1.0, frame.shape[:-2])
+        return finished(self._as_result(found), 1.0, frame.shape[:-2], self.scheme.payload_bytes > 0)

@@ -10,6 +10,7 @@ from tbra.decoders.dictionary.burst import BurstDenoiser, id_rows, to_lanes
 from tbra.decoders.dictionary.entries import entries, refusal, twin_share
 from tbra.decoders.dictionary.propagation import Propagation
 from tbra.decoders.dictionary.tracking import Tracker
+from tbra.decoders.payload.stage import read_payloads
 from tbra.decoders.result import Result
 from tbra.errors import SettingError
 from tbra.scheme.scheme import AIRS, Scheme
@@ -44,7 +45,11 @@ class DictionaryDecoder(BlindDecoder):
 
     def _read(self, frame: np.ndarray, hints: Hints) -> Result:
         if self.scheme.is_backscatter:
-            return read_tags(self.scheme, frame, hints.noise_var, hints.devices, self.settings.confidence)
+
+            def read_ids(rows: np.ndarray) -> Result:
+                return read_tags(self.scheme.id_scheme, rows, hints.noise_var, hints.devices, self.settings.confidence)
+
+            return read_payloads(self.scheme, frame, read_ids) if self.scheme.payload_bytes else read_ids(frame)
         return super()._read(frame, hints)
 
     def _detect(self, frame: np.ndarray, hints: Hints) -> Detection:
