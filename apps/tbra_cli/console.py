@@ -67,14 +67,17 @@ class Output:
             data = data[os.write(self._file.fileno(), data) :]
 
 
-class _Warnings(logging.Handler):
+class _Log(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        # A block's failure is raised again, and then becomes the command's last line.
+        # Not errors: a block's failure is raised again, and then becomes the command's last line.
         if record.levelno == logging.WARNING:
             warn(record.getMessage())
+        elif record.levelno == logging.INFO:
+            say(record.getMessage())
 
 
 def show_warnings() -> None:
-    """Show the library's warnings here."""
+    """Show the library's warnings here, and its progress."""
     logger = logging.getLogger("tbra")
-    logger.handlers, logger.propagate = [_Warnings()], False
+    logger.handlers, logger.propagate = [_Log()], False
+    logging.getLogger("tbra.progress").setLevel(logging.INFO)

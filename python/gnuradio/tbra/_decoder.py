@@ -4,13 +4,14 @@ import threading
 import time
 from collections import Counter, deque
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
 from gnuradio.tbra import _messages
 from gnuradio.tbra._block import Block
-from gnuradio.tbra._log import Warnings
+from gnuradio.tbra._log import Warnings, progress_log
 from gnuradio.tbra._pmt import read_value, to_pmt
 
 from tbra import limits
@@ -24,7 +25,9 @@ from tbra.scheme.scheme import Scheme
 
 _DEFAULT_WORKERS = 8  # at most: more would only take turns at the GIL
 _SPARE_FRAMES = 8  # waiting for a worker
-_NOT_REPORTED = {"shape", "id", "last", "symbol_rate", "corrected"}
+_ROUND_DECODERS = 16  # that are kept, each for the Q and the length of one kind of Round
+_PATIENCE = 4.0  # seconds of work on one frame, from one word of progress to the next
+_NOT_REPORTED = {"shape", "id", "payload", "last", "symbol_rate", "corrected"}
 _ANY_CAUSE = "the reader is overloaded, or there is interference, or the scheme or mapping is not the transmitter's"
 
 
@@ -32,8 +35,11 @@ _ANY_CAUSE = "the reader is overloaded, or there is interference, or the scheme 
 class _Job:
     """One frame on its way through the block. `report` stays None if it could not be decoded."""
 
+    decoder: Decoder
     frame: np.ndarray
     metadata: dict[str, Any]
+    started: tuple[float, float] | None = None  # by `_clocks`
+    told: int = 0  # words of progress
     done: bool = False
     report: dict[str, Any] | None = None
 
@@ -41,8 +47,10 @@ class _Job:
 class DecoderBlock(Block):
     """Decodes tensor PDUs from `in` side by side, and publishes `ids` and `report` in their order.
 
+    A frame that followed a Round is read by a decoder of the same kind and settings for that Round's scheme.
+
     Attributes:
-        decoder: the `tbra.Decoder` inside.
+        decoder: the `tbra.Decoder` for the block's own scheme.
         dropped: the frames that were dropped because decoding had fallen behind, or the graph was locked.
     """
 
@@ -62,6 +70,7 @@ class DecoderBlock(Block):
         if scheme is None and isinstance(decoder, Decoder):
             scheme = decoder.scheme
         self.decoder = make_decoder(decoder, scheme, **settings)
+        self._round_decoder = lru_cache(_ROUND_DECODERS)(partial(make_decoder, decoder, **settings))
         self.scheme, self._live = self.decoder.scheme, live
         self._noise_var, self._devices = checked_hints(noise_var, devices)
         self.decoder.check_hints(1.0, self._devices)  # the noise may still come with each frame
@@ -78,10 +87,13 @@ class DecoderBlock(Block):
         self._unstarted: SimpleQueue[_Job | None] = SimpleQueue()
         for _ in range(self._workers):
             self._spawn(self._work)
+        self._stopping = threading.Event()
+        self._spawn(self._tell_progress)
         return super().start()
 
     def stop(self) -> bool:
         self.stopped = True
+        self._stopping.set()
         for _ in range(self._workers):
             self._unstarted.put(None)
         return super().stop()
@@ -91,12 +103,13 @@ class DecoderBlock(Block):
         self._jobs.clear()
 
     def _on_tensor(self, message: Any) -> None:
-        metadata, symbols = _messages.read_frame_pdu(self.scheme, message)
-        shape, expected = read_value(metadata, "shape", list | tuple), _messages.tensor_shape(self.scheme, len(symbols))
+        scheme, metadata, symbols = _messages.read_frame_pdu(self.scheme, message)
+        shape, expected = read_value(metadata, "shape", list | tuple), _messages.tensor_shape(scheme, len(symbols))
         if shape is None or tuple(shape) != expected:
             raise InputError(f"the PDU's shape is {shape}; Tensor Reshape gives it {expected}")
-        frames = np.array(list(map(self.scheme.to_frame, symbols)))
-        job = _Job(frames if len(frames) > 1 else frames[0], {"frame": self._frames} | metadata)
+        frames = np.array(list(map(scheme.to_frame, symbols)))
+        decoder = self.decoder if scheme == self.scheme else self._round_decoder(scheme)
+        job = _Job(decoder, frames if len(frames) > 1 else frames[0], {"frame": self._frames} | metadata)
         self._frames += 1
         if self._live and not self._has_room():
             self.dropped += 1
@@ -118,11 +131,11 @@ class DecoderBlock(Block):
         noise_var = read_value(job.metadata, "noise_var", int | float)
         if noise_var is not None and not 0 <= noise_var < np.inf:
             raise InputError(f"its noise_var is {noise_var}")
-        start = time.perf_counter()
-        result = self.decoder.decode(
-            job.frame, noise_var if self._noise_var is None else self._noise_var, self._devices
-        )
-        about = {"decoder": str(self.decoder.name), "decode_seconds": time.perf_counter() - start}
+        job.started = _clocks()
+        result = job.decoder.decode(job.frame, noise_var if self._noise_var is None else self._noise_var, self._devices)
+        about = {"decoder": str(job.decoder.name), "decode_seconds": time.perf_counter() - job.started[0]}
+        if job.decoder.scheme.payload_bytes:
+            about |= _messages.round_entries(job.decoder.scheme)
         symbol_rate = read_value(job.metadata, "symbol_rate", int | float) or SYMBOL_RATE
         findings = _messages.findings(_with_corrected(result, job.metadata), symbol_rate)
         job.report = {key: value for key, value in job.metadata.items() if key not in _NOT_REPORTED} | about | findings
@@ -132,7 +145,8 @@ class DecoderBlock(Block):
             while self._jobs and self._jobs[0].done and not (self.stopped or self.aborted):
                 if report := self._jobs[0].report:
                     self._warn_of(report)
-                    for message in _messages.id_pdus(self.scheme, report) if self._has_subscribers("ids") else ():
+                    scheme = self._jobs[0].decoder.scheme
+                    for message in _messages.id_pdus(scheme, report) if self._has_subscribers("ids") else ():
                         self._publish("ids", message)
                     self._publish("report", to_pmt(report | {"dropped_frames": self.dropped}))
                 self._jobs.popleft()
@@ -145,8 +159,23 @@ class DecoderBlock(Block):
         elif report["warning"]:
             self._warnings.say(f"frame {report['frame']}: {report['warning']}")
 
+    def _tell_progress(self) -> None:
+        """Log the frame that all others wait for, while it takes long. A busy machine alone is no reason."""
+        while not self._stopping.wait(_PATIENCE / 2):
+            job = next(iter(self._jobs.copy()), None)
+            if job and job.started and not job.done:
+                wall, work = np.subtract(_clocks(), job.started)
+                if min(wall, work) >= _PATIENCE * (job.told + 1):
+                    job.told += 1
+                    progress_log.info("frame %s: still decoding after %.0f s", job.metadata["frame"], wall)
+
     def _drain(self) -> None:
         self._wait(lambda: not self._jobs)
+
+
+def _clocks() -> tuple[float, float]:
+    """Seconds on the wall, and of this process's work."""
+    return time.perf_counter(), time.process_time()
 
 
 def _with_corrected(result: Result, metadata: dict[str, Any]) -> Result:

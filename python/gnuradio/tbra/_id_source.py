@@ -5,8 +5,9 @@ from gnuradio.tbra._block import Block
 from gnuradio.tbra._messages import id_pdu
 from gnuradio.tbra._stream import StreamBlock
 
-from tbra.channel.crowd import draw_ids
-from tbra.errors import check_int
+from tbra.channel.crowd import draw_crowd, draw_ids
+from tbra.channel.model import Channel
+from tbra.errors import SettingError, check_int
 from tbra.scheme.scheme import Scheme, checked_scheme
 
 _IDLE_INTERVAL = 0.01  # seconds between IDs when no block of this module sets the pace
@@ -21,6 +22,7 @@ class id_source(Block):
         fixed_id: the ID to send; None draws a new one for each frame.
         frames: how many to send; 0 for no end.
         seed: of the random IDs; None gives each block its own, the same in every run.
+        payload: for a scheme with payloads: bytes, or their hex digits. None is an EPC that the seed picks.
 
     Example:
         >>> import pmt
@@ -33,18 +35,28 @@ class id_source(Block):
     """
 
     def __init__(
-        self, scheme: Scheme | None = None, fixed_id: int | None = None, frames: int = 0, seed: int | None = None
+        self, scheme: Scheme | None = None, fixed_id: int | None = None, frames: int = 0, seed: int | None = None, *, payload: bytes | str | None = None
     ) -> None:
         super().__init__("ID Source", outputs=["out"])
         self.scheme = checked_scheme(scheme)
         self._frame, self._end = 0, check_int("frames", frames, 0) or None
         self._seed = self._own_seed(seed)
         self.set_fixed_id(fixed_id)
+        self.set_payload(payload)
 
     def set_fixed_id(self, fixed_id: int | None) -> None:
         """Change the ID, from the next frame on."""
         top = 2**self.scheme.id_bits - 1
         self._fixed_id = None if fixed_id is None else check_int("fixed_id", fixed_id, 0, top)
+
+    def set_payload(self, payload: bytes | str | None) -> None:
+        """Change the payload, from the next frame on."""
+        if payload is not None:
+            self._payload = _checked_payload(self.scheme, payload)
+        elif self.scheme.payload_bytes:
+            self._payload = draw_crowd(self.scheme, Channel(), 1, self._seed).payloads[0].tobytes()
+        else:
+            self._payload = b""
 
     def _restart(self, unlocked: bool) -> None:
         if self._frame == self._end and not unlocked:
@@ -67,6 +79,22 @@ class id_source(Block):
 
     def _send(self) -> None:
         drawn = int(draw_ids(self.scheme, 1, self._seed, self._frame)[0])
-        metadata = {"frame": self._frame} | ({"last": True} if self._frame + 1 == self._end else {})
+        metadata: dict[str, object] = {"frame": self._frame}
+        if self._frame + 1 == self._end:
+            metadata["last"] = True
+        if self._payload:
+            metadata["payload"] = self._payload
         self._publish("out", id_pdu(self.scheme, drawn if self._fixed_id is None else self._fixed_id, metadata))
         self._frame += 1
+
+
+def _checked_payload(scheme: Scheme, payload: bytes | str) -> bytes:
+    if not scheme.payload_bytes:
+        advice = "give the scheme payload_bytes" if scheme.is_backscatter else "bursts carry IDs alone"
+        raise SettingError(f"the scheme has no payloads: {advice}")
+    if isinstance(payload, str):
+        try:
+            payload = bytes.fromhex(payload.strip().lower().removeprefix("0x"))
+        except ValueError:
+            raise SettingError(f"a payload needs two hex digits for each byte; got {payload!r:.80}") from None
+    return scheme.checked_payloads([payload]).tobytes()

@@ -6,6 +6,7 @@ import re
 log = logging.getLogger("tbra")
 # For what a stream held and lost. The `tbra` command turns it off, and says the same in its summary.
 stream_log = logging.getLogger("tbra.stream")
+progress_log = logging.getLogger("tbra.progress")  # at the level INFO, which the `tbra` command shows
 
 
 class Warnings:

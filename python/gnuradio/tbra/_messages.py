@@ -9,7 +9,8 @@ from gnuradio.tbra._pmt import read_dict, read_samples, read_value, to_pmt, to_p
 
 from tbra import limits
 from tbra.decoders.result import Result
-from tbra.errors import InputError
+from tbra.errors import InputError, SettingError
+from tbra.scheme.rounds import round_scheme
 from tbra.scheme.scheme import Scheme
 
 # The report's vectors with an entry for each ID, and what that entry is called in the ID's own message.
@@ -120,6 +121,21 @@ def read_antennas(entries: Mapping[str, Any]) -> int:
     return antennas or 1
 
 
+def round_entries(scheme: Scheme) -> dict[str, Any]:
+    """What a frame's tags and messages say of the Round that asked for it."""
+    return {"q": scheme.q, "payload_bytes": scheme.payload_bytes}
+
+
+def read_scheme(entries: Mapping[str, Any], otherwise: Scheme) -> Scheme:
+    """The scheme of a frame with these tags or this metadata: its Round's, if it followed one."""
+    if not {"q", "payload_bytes"} <= entries.keys():
+        return otherwise
+    try:
+        return round_scheme(read_value(entries, "q", int), read_value(entries, "payload_bytes", int))
+    except SettingError as error:
+        raise InputError(str(error)) from None
+
+
 def tensor_shape(scheme: Scheme, antennas: int) -> tuple[int, ...]:
     """The `shape` of a tensor PDU."""
     return (antennas, *scheme.tensor_shape) if antennas > 1 else scheme.tensor_shape
@@ -137,12 +153,22 @@ def read_id_pdu(message: Any) -> tuple[dict[str, Any], int]:
     return read_dict(pmt.car(message)), int.from_bytes(bytes(pmt.u8vector_elements(pmt.cdr(message))), "big")
 
 
-def read_frame_pdu(scheme: Scheme, message: Any) -> tuple[dict[str, Any], np.ndarray]:
-    """The metadata and the (A, N·T) symbols of a frame or tensor PDU."""
+def read_payload(entries: Mapping[str, Any]) -> bytes | None:
+    """The `payload` of an ID PDU, if it has one."""
+    payload = entries.get("payload", pmt.PMT_NIL)
+    if pmt.is_null(payload):
+        return None
+    if not pmt.is_u8vector(payload):
+        raise InputError(f"its payload is {payload!s:.40}, not a u8vector")
+    return bytes(pmt.u8vector_elements(payload))
+
+
+def read_frame_pdu(scheme: Scheme, message: Any) -> tuple[Scheme, dict[str, Any], np.ndarray]:
+    """The scheme, the metadata and the (A, N·T) symbols of a frame or tensor PDU. A Round overrides `scheme`."""
     if not (is_pdu(message) and pmt.is_c32vector(pmt.cdr(message))):
         raise InputError("a PDU of complex float32 symbols was expected")
     metadata = read_dict(pmt.car(message))
-    antennas = read_antennas(metadata)
+    scheme, antennas = read_scheme(metadata, scheme), read_antennas(metadata)
     if (length := pmt.length(pmt.cdr(message))) != antennas * scheme.frame_length:
         raise InputError(f"the PDU has {length} symbols, but scheme {scheme} needs {antennas * scheme.frame_length}")
-    return metadata, read_samples(pmt.cdr(message)).reshape(antennas, -1)
+    return scheme, metadata, read_samples(pmt.cdr(message)).reshape(antennas, -1)

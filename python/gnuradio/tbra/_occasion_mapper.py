@@ -3,7 +3,8 @@
 from collections import deque
 from typing import Any
 
-from gnuradio.tbra._messages import read_id_pdu
+import numpy as np
+from gnuradio.tbra._messages import read_id_pdu, read_payload
 from gnuradio.tbra._stream import StreamBlock, Tags
 
 from tbra.errors import InputError
@@ -12,6 +13,8 @@ from tbra.scheme.scheme import Scheme, checked_scheme
 
 class occasion_mapper(StreamBlock):
     """Turns each ID PDU on `in` into the device's N·T symbols. The PDU's metadata tags the first.
+
+    If the scheme has payloads, the PDU's `payload` follows the ID, cut or padded with zeros as a tag does it.
 
     Example:
         >>> from gnuradio import blocks, gr, tbra
@@ -26,7 +29,7 @@ class occasion_mapper(StreamBlock):
     def __init__(self, scheme: Scheme | None = None) -> None:
         super().__init__("Occasion Mapper", reads=0, writes=1)
         self.scheme = checked_scheme(scheme)
-        self._ids: deque[tuple[int, Tags]] = deque()
+        self._ids: deque[tuple[int, bytes, Tags]] = deque()
         self._frames = 0
         self._listen("in", self._on_id)
 
@@ -34,7 +37,10 @@ class occasion_mapper(StreamBlock):
         metadata, device_id = read_id_pdu(message)
         if device_id >> self.scheme.id_bits:
             raise InputError(f"ID {device_id} does not fit in {self.scheme.id_bits} bits")
-        self._ids.append((device_id, {"frame": self._frames} | metadata))
+        payload, length = read_payload(metadata) or b"", self.scheme.payload_bytes
+        if payload and not self.scheme.is_backscatter:
+            raise InputError("payloads are for tags: bursts carry IDs alone")
+        self._ids.append((device_id, payload[:length].ljust(length, b"\0"), {"frame": self._frames} | metadata))
         self._frames += 1
 
     def _held(self) -> int:
@@ -42,7 +48,7 @@ class occasion_mapper(StreamBlock):
 
     def _produce(self) -> bool:
         if self._ids:
-            device_id, tags = self._ids.popleft()
-            self._emit_frame(self.scheme.encode(device_id), tags)
+            device_id, payload, tags = self._ids.popleft()
+            self._emit_frame(self.scheme.superpose([device_id], np.ones(1), [payload] if payload else None), tags)
             self._notify()
         return True

@@ -12,7 +12,7 @@ from tbra.scheme.scheme import Scheme, checked_scheme
 class tensor_reshape(Block):
     """Reorders each frame PDU on `in` to the paper's modes, (T, N1, …, NL), and adds that as `shape`.
 
-    Several antennas are a further mode, before the others.
+    Several antennas are a further mode, before the others. A frame that followed a Round has that Round's modes.
 
     Example:
         >>> import pmt
@@ -33,6 +33,6 @@ class tensor_reshape(Block):
         self._listen("in", self._on_frame)
 
     def _on_frame(self, message: Any) -> None:
-        metadata, symbols = read_frame_pdu(self.scheme, message)
-        shape = np.array(tensor_shape(self.scheme, len(symbols)), np.int32)
-        self._publish("out", pdu(metadata | {"shape": shape}, np.array(list(map(self.scheme.to_tensor, symbols)))))
+        scheme, metadata, symbols = read_frame_pdu(self.scheme, message)
+        shape = np.array(tensor_shape(scheme, len(symbols)), np.int32)
+        self._publish("out", pdu(metadata | {"shape": shape}, np.array(list(map(scheme.to_tensor, symbols)))))
