@@ -8,7 +8,8 @@ from dataclasses import fields, replace
 import pytest
 from gnuradio.tbra import json_line
 
-from tbra import Channel, Impairments, Scheme, study
+from tbra import Channel, Impairments, Scheme, SettingError, study
+from tbra.scheme.rounds import round_scheme
 from tbra_cli import options, values
 from tbra_cli.findings import Findings
 from tbra_cli.lines import text_line
@@ -100,3 +101,35 @@ def test_a_slow_point_is_not_taken_for_all_that_follow():
     rows = [study.Row(point) for point in points]
     rows[:2] = [replace(row, frames=5, seconds=seconds) for row, seconds in zip(rows, (5, 500), strict=False)]
     assert seconds_left(rows) == (5 + 10) * (1 + 100) + 4 * 10 * 1
+
+
+def test_a_line_and_the_summary_show_the_payloads_that_were_read():
+    report, findings = REPORT | {"q": 3, "payload_bytes": 2, "payloads": [b"\x0a\xff", None]}, Findings()
+    assert text_line(report, Scheme(id_bits=8)).endswith("2 IDs    1 payloads: 000A=0AFF 00FF")
+    findings.add(report)
+    findings.add(report)
+    assert findings.payload_rows() == [("payloads", "2 read, 1 different; 2 failed their key")]
+
+
+def scheme_of(line):
+    options.add_scheme(parser := argparse.ArgumentParser())
+    return options.scheme(parser.parse_args(line.split()))
+
+
+def test_payloads_or_a_q_imply_a_rounds_scheme():
+    assert scheme_of("--air backscatter --payload-bytes 12") == round_scheme(7, 12)
+    assert scheme_of("--air backscatter --q 4") == round_scheme(4)
+    assert scheme_of("--air backscatter --payload-bytes 0") == Scheme(air="backscatter")
+
+
+@pytest.mark.parametrize(
+    ("line", "reason"),
+    [
+        ("--payload-bytes 12", "give --air backscatter"),
+        ("--air backscatter --payload-bytes 12 --mapping segments", "mapping crc"),
+        ("--air backscatter --q 4 --sizes 4,4", "the one or the others"),
+    ],
+)
+def test_what_no_round_can_ask_for_is_refused(line, reason):
+    with pytest.raises(SettingError, match=reason):
+        scheme_of(line)

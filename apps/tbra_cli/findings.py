@@ -1,9 +1,9 @@
 """What a run's reports say of the link and the devices, gathered for the summary."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 
-from tbra_cli.lines import Report
+from tbra_cli.lines import Report, payloads_read
 
 Row = tuple[str, str]
 
@@ -17,6 +17,7 @@ REMEDIES = {
     "I/Q imbalance": "calibrate the radio's I and Q, or tune it off the signal's centre",
 }
 _CLEAN_DB = 40.0  # of signal to distortion: an error vector of 1% is as good as radios get
+_MOST_DIFFERENT = 1_000_000  # payloads that are told apart; a sensor's would fill the memory
 
 
 class Findings:
@@ -25,10 +26,14 @@ class Findings:
     Attributes:
         unreliable: frames.
         likely_false: how many of the IDs should be false, by their probabilities.
+        rounds: how many frames followed a Round, by its Q and its payloads' length.
     """
 
     def __init__(self) -> None:
         self.unreliable, self.likely_false = 0, 0.0
+        self.rounds: Counter[tuple[int, int]] = Counter()
+        self._payloads = self._failed_keys = 0
+        self._different: set[bytes] = set()
         self._frames, self._warning = 0, ""
         self._distortion: dict[str, float] = defaultdict(float)  # summed over the frames, by their chief cause
         self._ranges: dict[str, tuple[float, float]] = {}
@@ -40,6 +45,10 @@ class Findings:
         self.likely_false += sum(1 - each for each in report["probabilities"])
         if not report["reliable"]:
             self.unreliable, self._warning = self.unreliable + 1, report["warning"]
+        if "q" in report:
+            self.rounds[report["q"], report["payload_bytes"]] += 1
+        if "payloads" in report:
+            self._add_payloads(report)
         if "sdr_db" in report:
             self._distortion[report["distortion"]] += 10 ** (-report["sdr_db"] / 10)
         for antenna in report.get("dead_antennas", ()):
@@ -60,6 +69,20 @@ class Findings:
             ("likeliest cause", self._warning),
         ]
         return [row for row in rows if row[1]]
+
+    def payload_rows(self) -> list[Row]:
+        """What was read, where nobody knows what was sent."""
+        if not any(length for _, length in self.rounds):
+            return []
+        different = f"{len(self._different)}{' or more' * (len(self._different) >= _MOST_DIFFERENT)} different"
+        return [("payloads", f"{self._payloads} read, {different}; {self._failed_keys} failed their key")]
+
+    def _add_payloads(self, report: Report) -> None:
+        read = payloads_read(report)
+        self._payloads += len(read)
+        self._failed_keys += len(report["payloads"]) - len(read)
+        if len(self._different) < _MOST_DIFFERENT:
+            self._different.update(read)
 
     def _distortion_rows(self) -> list[Row]:
         if not (total := sum(self._distortion.values())):

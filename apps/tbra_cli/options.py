@@ -11,7 +11,7 @@ from tbra.channel.model import FADINGS
 from tbra.decoders.registry import DECODERS, decoder_class
 from tbra.scheme.line_code import LINE_CODES
 from tbra.scheme.mapping import MAPPINGS
-from tbra.scheme.scheme import AIRS
+from tbra.scheme.scheme import AIRS, ROUND_MODES
 from tbra_cli import values
 
 
@@ -89,6 +89,10 @@ def add_scheme(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--mapping", metavar="NAME", help=text)
     group.add_argument("--air", choices=AIRS, help="backscatter is for tags with their own clocks (default burst)")
     group.add_argument("--line-code", choices=LINE_CODES, help="of backscatter tags (default fm0)")
+    text = "that each tag sends behind its ID, 1 to 32, such as 12 for an EPC; the mapping is then crc (default 0)"
+    group.add_argument("--payload-bytes", type=int, metavar="BYTES", help=text)
+    text = "for tags, in place of --sizes and --weights: a Round's scheme of 2^Q occasions, with crc"
+    group.add_argument("--q", type=int, choices=ROUND_MODES, metavar="Q", help=text)
     group.add_argument(
         "--symbol-rate", type=values.hertz, metavar="HZ", help="for backscatter, chips a second (default 250k)"
     )
@@ -150,8 +154,21 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def scheme_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """The fields of `Scheme` that the user gave."""
-    return given(args, *(field.name for field in fields(Scheme)))
+    """The fields of `Scheme` that the user gave, or implied by asking for a Round's scheme."""
+    settings, q = given(args, *(field.name for field in fields(Scheme))), getattr(args, "q", None)
+    if q is not None:
+        if settings.keys() & {"sizes", "weights"}:
+            raise SettingError("--q stands for --sizes and --weights: give the one or the others")
+        settings["sizes"], settings["weights"] = ROUND_MODES[q]
+    return {"mapping": "crc"} | settings if q or settings.get("payload_bytes") else settings
+
+
+def scheme(args: argparse.Namespace) -> Scheme:
+    """The scheme that the options describe."""
+    settings = scheme_settings(args)
+    if settings.get("payload_bytes") and args.air != "backscatter":
+        raise SettingError("payloads are for tags, as bursts carry IDs alone: give --air backscatter")
+    return Scheme(**settings)
 
 
 def symbol_rate(args: argparse.Namespace) -> float:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from tbra.scheme.rounds import round_scheme
+from tbra.scheme.scheme import Scheme
 from tbra.scoring.tally import Tally
 from tbra_cli import console
 from tbra_cli.findings import Row
@@ -38,7 +40,20 @@ def summarise(
     rows += printer.findings.rows()
     if printer.frames:
         rows += [("time a frame", f"{1e3 * printer.seconds / printer.frames:.1f} ms ({reader.decoder.decoder.name})")]
-    console.summary(f"{title}; scheme {scheme}", rows)
+    console.summary(f"{title}; {_schemes(scheme, printer)}", rows)
+
+
+def _schemes(own: Scheme, printer: Any) -> str:
+    """The reader's own scheme, or what Rounds asked for in its place."""
+    rounds = printer.findings.rounds
+    schemes = {round_scheme(*each) for each in rounds}
+    if rounds.total() < max(printer.frames, 1):
+        schemes.add(own)
+    if len(schemes) == 1:
+        return f"scheme {schemes.pop()}"
+    qs, lengths = (", ".join(map(str, sorted(set(values)))) for values in zip(*rounds, strict=True))
+    text = f"Rounds of Q = {qs}, with payloads of {lengths} bytes"
+    return text if rounds.total() == printer.frames else f"scheme {own}, and {text}"
 
 
 def _scored(tally: Tally, occasions: int) -> list[Row]:
@@ -56,4 +71,5 @@ def _scored(tally: Tally, occasions: int) -> list[Row]:
 def _unscored(printer: Any) -> list[Row]:
     likely_false = f"{printer.findings.likely_false:.1f}"
     rows = [("decoded", f"{printer.ids} IDs")]
-    return rows + [("likely false", f"{likely_false}, by their probabilities")] * (likely_false != "0.0")
+    rows += [("likely false", f"{likely_false}, by their probabilities")] * (likely_false != "0.0")
+    return rows + printer.findings.payload_rows()

@@ -5,7 +5,7 @@ import math
 from dataclasses import replace
 from itertools import product
 
-from tbra import Channel, Scheme
+from tbra import Channel
 from tbra.decoders.registry import decoder_class
 from tbra.errors import check_int
 from tbra_cli import console, flowgraph, options, values, zmq
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    scheme, channel = Scheme(**options.scheme_settings(args)), options.channel(args)
+    scheme, channel = options.scheme(args), options.channel(args)
     rates, antennas = (_sample_rate(args, channel), channel.symbol_rate), channel.antennas
     frames, impairments = check_int("frames", args.frames, 1), options.impairments(args)
     output = console.Output()

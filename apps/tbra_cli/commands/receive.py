@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    scheme = Scheme(**options.scheme_settings(args))
+    scheme = options.scheme(args)
     frames, duration = check_int("frames", args.frames, 0), check_real("the duration", args.duration, 0)
     wanted = request.from_arguments(args, scheme, transmit=False)
     _check_paging(args, scheme)

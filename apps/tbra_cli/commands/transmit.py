@@ -3,7 +3,7 @@
 import argparse
 import math
 
-from tbra import Scheme, SettingError
+from tbra import SettingError
 from tbra.errors import check_int
 from tbra_cli import console, flowgraph, options
 from tbra_cli.radios import request, transmitter
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    scheme = Scheme(**options.scheme_settings(args))
+    scheme = options.scheme(args)
     played = transmitter.played(scheme, args.devices, args.play)
     channel = options.channel(args, snr_db=math.inf, fading="none" if played == 1 else "rayleigh")
     period = transmitter.period(args, scheme)

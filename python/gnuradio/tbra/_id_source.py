@@ -35,7 +35,13 @@ class id_source(Block):
     """
 
     def __init__(
-        self, scheme: Scheme | None = None, fixed_id: int | None = None, frames: int = 0, seed: int | None = None, *, payload: bytes | str | None = None
+        self,
+        scheme: Scheme | None = None,
+        fixed_id: int | None = None,
+        frames: int = 0,
+        seed: int | None = None,
+        *,
+        payload: bytes | str | None = None,
     ) -> None:
         super().__init__("ID Source", outputs=["out"])
         self.scheme = checked_scheme(scheme)

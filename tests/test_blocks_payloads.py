@@ -1,0 +1,93 @@
+"""Payloads in the blocks, and frames whose Q and length change from Round to Round."""
+
+import logging
+import time
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, tbra
+from gnuradio.tbra import _decoder
+
+from flow import Graph, post, source, tag, tensor_pdu
+from helpers import SCHEME
+from tbra import SettingError
+from tbra.scheme.rounds import round_scheme
+
+EPC = bytes.fromhex("3034257BF7194E4000001A85")
+
+
+class Shapes(tbra.Decoder):
+    """Gives a frame's shape as its IDs."""
+
+    airs, max_antennas = ("burst", "backscatter"), 2
+
+    def find(self, frame, *hints):
+        assert np.array_equal(np.ravel(frame).argsort(), np.arange(frame.size))  # every point is in its place
+        return frame.shape[-2:]
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_the_chain_follows_each_frames_round_and_skips_an_impossible_one(antennas):
+    rounds, frames, tags = [(3, 2), None, (4, 0), (9, 12), (3, 1)], [], []
+    for number, asked in enumerate(rounds):
+        values = {"frame": number} | dict(zip(("q", "payload_bytes"), asked or (), strict=False))
+        tags += [tag(sum(each.shape[1] for each in frames), key, pmt.from_long(each)) for key, each in values.items()]
+        scheme = round_scheme(*asked) if asked and asked[0] < 8 else SCHEME
+        frames.append(np.arange(antennas * scheme.frame_length).reshape(antennas, -1))
+    graph, buffer, reshape = Graph(), tbra.frame_buffer(antennas=antennas), tbra.tensor_reshape()
+    decoder = _decoder.DecoderBlock("Decoder", SCHEME, Shapes)
+    for port, stream in enumerate(np.hstack(frames)):
+        graph.connect(source(stream, tags), (buffer, port))
+    graph.msg_connect(buffer, "out", reshape, "in")
+    graph.msg_connect(reshape, "out", decoder, "in")
+    reports = graph.reports(decoder)
+    graph.finish(1000)
+    shapes = [round_scheme(3, 2), SCHEME, round_scheme(4), round_scheme(3, 1)]
+    assert [report["ids"] for report in reports] == [sorted(each.frame_shape) for each in shapes]
+    assert [report.get("q") for report in reports] == [3, None, 4, 3]
+    assert [report.get("payloads") for report in reports] == [[None] * 2, None, None, [None] * 2]
+    assert buffer.malformed == 1
+
+
+def test_the_mapper_cuts_or_pads_a_payload_as_a_tag_does():
+    scheme, graph, sink = round_scheme(3, 2), Graph(), blocks.vector_sink_c()
+    mapper, given = tbra.occasion_mapper(scheme), [b"abc", b"a", None]
+    payloads = [{"payload": np.frombuffer(each, np.uint8)} if each else {} for each in given] + [{"payload": "text"}]
+    post(mapper, "in", *(pmt.cons(pmt.to_pmt(each), pmt.init_u8vector(1, [7])) for each in payloads))
+    graph.connect(mapper, sink)
+    graph.finish()
+    expected = [scheme.superpose([7], [1], [each]) for each in (b"ab", b"a\0", b"\0\0")]
+    np.testing.assert_allclose(sink.data(), np.ravel(expected), atol=1e-6)
+    assert mapper.malformed == 1
+
+
+@pytest.mark.parametrize(
+    ("scheme", "payload", "reason"),
+    [
+        (SCHEME, EPC, "bursts carry IDs alone"),
+        (round_scheme(3), EPC, "give the scheme payload_bytes"),
+        (round_scheme(3, 4), EPC, "must be 4 bytes"),
+        (round_scheme(3, 2), "30G4", "hex digits"),
+    ],
+)
+def test_a_payload_that_cannot_be_sent_is_refused(scheme, payload, reason):
+    with pytest.raises(SettingError, match=reason):
+        tbra.id_source(scheme, payload=payload)
+
+
+def test_a_long_frame_shows_progress(caplog, monkeypatch):
+    monkeypatch.setattr(_decoder, "_PATIENCE", 0.02)
+    caplog.set_level(logging.INFO, "tbra.progress")
+
+    def until_told(scheme, frame):
+        deadline = time.monotonic() + 60
+        while len(caplog.messages) < 2 and time.monotonic() < deadline:
+            pass
+        return []
+
+    graph, decoder = Graph(), _decoder.DecoderBlock("Decoder", SCHEME, until_told)
+    post(decoder, "in", tensor_pdu(SCHEME, SCHEME.encode(7)))
+    graph.reports(decoder)
+    graph.finish()
+    assert [text.partition(" after")[0] for text in caplog.messages[:2]] == ["frame 0: still decoding"] * 2
