@@ -7,27 +7,33 @@ import pytest
 from scipy.special import ndtr
 
 from tbra import Channel, Scheme, SettingError, draw_crowd
+from tbra.channel.population import draw_population
+from tbra.channel.samples import simulate_frame
 from tbra.dsp.pulse import raised_cosine
 from tbra.scheme.line_code import point_times
 from tbra.scheme.reply import waveforms
+from tbra.scheme.rounds import round_scheme
 
-TAGS = Scheme(air="backscatter")
+TAGS, EPCS = Scheme(air="backscatter"), round_scheme(3, 12)
 
 
 def plain_frame(crowd):
     """Reply by reply and chip by chip, as the format states it."""
     scheme, frame = crowd.scheme, crowd.noise.copy()
-    times = point_times(scheme.id_bits, scheme.line_code)
+    times = scheme.point_times
     period = times[-1] + 2.25 + 112.5e-6 * 250e3
-    for tag, (chips, occasions) in enumerate(zip(scheme.chips(crowd.ids), scheme.occasions_of(crowd.ids), strict=True)):
+    replies = scheme.chips(crowd.ids, crowd.payloads if scheme.payload_bytes else None)
+    for tag, (chips, occasions) in enumerate(zip(replies, scheme.occasions_of(crowd.ids), strict=True)):
+        rise, fall, lag = crowd.edges[tag] if crowd.edges.size else (crowd.edge, crowd.edge, 0)
+        jumps = np.diff(2.0 * chips, prepend=0, append=0)
         for replica, occasion in enumerate(occasions):
-            faster, later = crowd.jitters[tag, replica] if crowd.jitters.size else (0, 0)
-            edges = (
-                (20 + np.arange(len(chips) + 1)) * (1 + crowd.clock_errors[tag] + faster) + crowd.delays[tag] + later
-            )
-            reply = -chips.astype(float) @ np.diff(ndtr((times - edges[:, None]) / crowd.edge), axis=0)
-            gain = crowd.gains[tag] * np.exp(2j * np.pi * crowd.cfos[tag] * period * occasion)
-            frame[..., occasion, :] += np.multiply.outer(gain, 2 * reply)
+            slower, later = crowd.jitters[tag, replica] if crowd.jitters.size else (0, 0)
+            louder, sag = crowd.drifts[tag] * (occasion / (len(frame.T[0]) - 1) - 0.5) if crowd.drifts.size else (0, 0)
+            chip = 1 + crowd.clock_errors[tag] + slower + sag
+            edges = (20 + np.arange(len(jumps))) * chip + crowd.delays[tag] + later + lag * (jumps < 0)
+            reply = jumps @ ndtr((times - edges[:, None]) / np.where(jumps < 0, fall, rise)[:, None])
+            turn = np.exp(2j * np.pi * crowd.cfos[tag] * (period * occasion + times))
+            frame[..., occasion, :] += np.multiply.outer(crowd.gains[tag] * (1 + louder), reply * turn)
     return frame
 
 
@@ -43,6 +49,102 @@ def plain_frame(crowd):
 def test_a_frame_of_tags_is_the_sum_of_their_replies(line_code, channel):
     crowd = draw_crowd(replace(TAGS, line_code=line_code), channel, 12, seed=1)
     assert np.abs(crowd.frame() - plain_frame(crowd)).max() < 4e-3
+
+
+@pytest.mark.parametrize("scheme", [TAGS, EPCS], ids=str)
+@pytest.mark.parametrize("changes", [{}, {"antennas": 2, "device_cfo_hz": 50, "device_clock": 0.25, "tag_delay": 4}])
+def test_a_frame_of_rough_tags_is_the_sum_of_their_replies(scheme, changes):
+    crowd = draw_crowd(scheme, Channel.rough_tags("uniform", **changes), 6, seed=1)
+    assert np.abs(crowd.frame() - plain_frame(crowd)).max() < 2e-4
+
+
+def test_rough_tags_fill_their_ranges():
+    store, wide = (draw_crowd(EPCS, Channel.rough_tags(levels), 10000, seed=1) for levels in ("store", "wide"))
+    levels = [20 * np.log10(np.abs(crowd.gains)) for crowd in (store, wide)]
+    assert (np.median(levels[0]), levels[0].std()) == pytest.approx((0, 6), abs=0.3)
+    assert levels[0].min() == pytest.approx(-15)
+    assert (levels[1].min(), levels[1].max()) == pytest.approx((-20, 20), abs=0.05)
+    assert [*store.edges.min(axis=0), *store.edges.max(axis=0)] == pytest.approx(
+        [0.1, 0.1, -0.02, 0.18, 0.18, 0.02], abs=1e-4
+    )
+    assert np.abs(store.drifts).max(axis=0) == pytest.approx([0.1, 1e-3], rel=2e-3)
+
+
+@pytest.mark.parametrize("channel", [Channel(np.inf), Channel.rough_tags(snr_db=np.inf)], ids=["steady", "rough"])
+def test_a_tag_that_misses_a_trigger_falls_behind_and_one_without_power_falls_silent(channel):
+    tag = draw_crowd(TAGS, channel, 1, seed=1)
+    own = TAGS.occasions_of(tag.ids)[0].tolist()
+
+    def used(**fault):
+        return np.flatnonzero(np.abs(tag.with_fault(0, **fault).frame()).max(axis=1) > 1e-6).tolist()
+
+    assert used(missed_command=own[3]) == own[:3] + [each + 1 for each in own[3:] if each < 127]
+    assert used(missed_command=0) == []
+    assert used(power_lost_at=own[3]) == own[:3]
+    whole, cut = (np.abs(tag.with_fault(0, power_lost_at=own[3] + 0.4).frame()[own[n]]).sum() for n in (2, 3))
+    assert 0.3 < cut / whole < 0.7
+    assert np.allclose(tag.with_fault(0, late_chips=2).frame()[:, 8:], tag.frame()[:, :-8], atol=1e-9)
+
+
+def test_faults_come_at_their_rates_and_leave_the_other_draws_alone():
+    sound = draw_crowd(TAGS, Channel(), 10000, seed=1)
+    crowd = draw_crowd(TAGS, Channel(tag_miss=0.01, tag_dropout=0.2, tag_late=0.3), 10000, seed=1)
+    late = crowd.delays - sound.delays
+    assert np.array_equal(crowd.gains, sound.gains)
+    assert set(late.round(9)) == {0, 2}
+    assert (np.isfinite(crowd.power_lost_at).mean(), (late > 1).mean()) == pytest.approx((0.2, 0.3), abs=0.02)
+    assert crowd.missed_commands.mean() == pytest.approx(0.01, rel=0.04)
+
+
+@pytest.mark.parametrize("scheme", [replace(TAGS, id_bits=12, line_code="manchester"), TAGS, EPCS], ids=str)
+def test_an_ordinary_gen2_tag_answers_once(scheme):
+    crowd = draw_crowd(scheme, Channel(np.inf, gen2_tags=1), 0, seed=1)
+    assert np.flatnonzero(crowd.frame().any(axis=1)).tolist() == crowd.gen2.slots[0].tolist()
+
+
+def test_bursts_refuse_the_faults_of_tags():
+    with pytest.raises(SettingError, match="need backscatter"):
+        draw_crowd(Scheme(), Channel.rough_tags(), 1, seed=1)
+
+
+def test_payloads_are_the_sgtins_of_a_few_products_with_running_serials():
+    crowd = draw_crowd(EPCS, Channel(), 1000, seed=1)
+    epcs = [int.from_bytes(bytes(payload), "big") for payload in crowd.payloads]
+    assert {(epc >> 88, epc >> 82 & 7, epc >> 58 & 2**24 - 1) for epc in epcs} == {(0x30, 5, 614141)}
+    assert max(epc >> 38 & 2**20 - 1 for epc in epcs) < 10**6
+    assert len({epc >> 38 for epc in epcs}) == 5
+    assert len(set(epcs) - {epc + 1 for epc in epcs}) == 5
+    assert np.array_equal(draw_crowd(EPCS, Channel(), 7, seed=1).payloads, crowd.payloads[:7])
+
+
+@pytest.mark.parametrize("length", [1, 4, 13, 32])
+def test_payloads_of_any_length_differ(length):
+    payloads = draw_crowd(round_scheme(3, length), Channel(), 256, seed=1).payloads
+    assert np.unique(payloads, axis=0).shape == (256, length)
+
+
+def test_tags_with_payloads_may_draw_the_same_id():
+    assert len(set(draw_crowd(EPCS, Channel(), 4000, seed=1).ids)) == pytest.approx(3880, abs=50)
+
+
+def test_a_population_answers_in_a_stream_as_it_does_in_a_frame():
+    population = draw_population(Channel.rough_tags(antennas=2, device_cfo_hz=5), 20, seed=1, payload_bytes=4)
+    crowd = population.answer(EPCS, [3, 7], [513, 1027], np.random.default_rng(1))
+    assert np.array_equal(crowd.payloads, np.pad(population.payloads[[3, 7]], [(0, 0), (0, 8)]))
+    assert np.array_equal(crowd.gains, population.gains[[3, 7]])
+    period = 8 * 368 + 225  # samples, at 8 a chip
+    stream = crowd.reflections(100 + period * np.arange(8), 8, 100 + 8 * period)
+    assert np.allclose(stream[:, 100:].reshape(2, 8, period)[..., 16::2][..., :1456], crowd.frame(), atol=1e-3)
+    assert not crowd.reflections(np.arange(8), 4, 2000, np.full((2, 2), -1)).any()
+
+
+def test_a_frame_comes_through_samples_with_the_channels_leak_and_noise():
+    channel = Channel.rough_tags()
+    heard = simulate_frame(TAGS, channel, 4, seed=1)
+    assert 10 * np.log10(2 * np.median(np.abs(heard.samples)) ** 2) == pytest.approx(55, abs=0.05)
+    assert heard.reception.noise_var == pytest.approx(channel.noise_var, rel=0.15)
+    sent, got = (frame - frame.mean(axis=1, keepdims=True) for frame in (heard.crowd.frame(), heard.reception.frame))
+    assert abs(np.vdot(sent, got)) / np.vdot(sent, sent).real == pytest.approx(1, rel=0.05)
 
 
 def test_sharp_edges_leave_only_the_two_levels():

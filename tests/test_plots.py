@@ -7,7 +7,8 @@ from tbra import Channel, InputError, Scheme
 from tbra.study import Point, Row, grid, plot, read_results, sweep
 from tbra.study.report.traits import AXES, TRAITS, checked_trait
 from tbra.study.sweeps.columns import FAULTS, settings
-from tbra_cli.options import CHANNEL_OPTIONS, IMPAIRMENT_OPTIONS
+from tbra_cli.channel_options import CHANNEL_OPTIONS
+from tbra_cli.options import IMPAIRMENT_OPTIONS
 
 STORED = ROOT / "tests/stored/sweep-v1.csv"
 

@@ -128,7 +128,7 @@ def test_a_file_that_a_spreadsheet_saved_reads_the_same(stored, how):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (",1\n", ",3\n", "line 2: it has format_version 3"),
+        (",1\n", ",4\n", "line 2: it has format_version 4"),
         (",192,", ",193,", "line 2: its counts disagree"),
         (",7.5,", ",March,", "line 2: snr_db: 'march' is not a number"),
         (",seed,", ",seeds,", "line 2: seed is missing"),

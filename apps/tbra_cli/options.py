@@ -1,63 +1,20 @@
 """Options that several commands share."""
 
 import argparse
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import fields, replace
-from typing import Any, NamedTuple
+from typing import Any
 
-from tbra import Channel, Impairments, Scheme, SettingError
+from tbra import Impairments, Scheme, SettingError
 from tbra.air.base import SYMBOL_RATE
-from tbra.channel.model import FADINGS
 from tbra.decoders.registry import DECODERS, decoder_class
 from tbra.scheme.line_code import LINE_CODES
 from tbra.scheme.mapping import MAPPINGS
 from tbra.scheme.scheme import AIRS, ROUND_MODES
 from tbra_cli import values
-
-
-class Option(NamedTuple):
-    """The option for one field of a settings class. Its placeholder says how its value is read."""
-
-    flag: str
-    placeholder: str
-    help: str
-
-    @property
-    def read(self) -> Callable[[str], Any]:
-        """Turns one typed value into the field's."""
-        return _READERS[self.placeholder]
-
-
-_READERS: dict[str, Callable[[str], Any]] = {
-    "NAME": str,
-    "A": int,
-    "DB": values.decibels,
-    "HZ": values.hertz,
-    "HZ/S": values.hertz_a_second,
-    "DEGREES": values.degrees,
-    "US": values.microseconds,
-    "SHARE": values.share,
-    "SYMBOLS": values.symbols,
-    "CHIPS": values.symbols,
-}
-
-# By field of `Channel`.
-CHANNEL_OPTIONS = {
-    "snr_db": Option("--snr", "DB", "one device's mean SNR a symbol (default 5)"),
-    "fading": Option("--fading", "NAME", f"{', '.join(FADINGS)} (default rayleigh)"),
-    "rician_k_db": Option("--rician-k", "DB", "direct over scattered power (default 10)"),
-    "power_spread_db": Option("--power-spread", "DB", "width of the range of the devices' mean powers (default 0)"),
-    "device_cfo_hz": Option("--device-cfo", "HZ", "each device's own carrier offset lies within ± this (default 0)"),
-    "device_delay": Option("--device-delay", "SYMBOLS", "each device's own delay lies within ± this (default 0)"),
-    "device_clock": Option(
-        "--device-clock", "SHARE", "each device's clock error lies within ± this (default 0; 0.1 for tags)"
-    ),
-    "tag_delay": Option("--tag-delay", "CHIPS", "each tag's further delay lies within ± this (default 0.5)"),
-    "tag_jitter": Option("--tag-jitter", "CHIPS", "deviation of a tag's delay from reply to reply (default 0)"),
-    "tag_clock_jitter": Option("--tag-clock-jitter", "SHARE", "the same, of its clock (default 0)"),
-    "tag_edge": Option("--tag-edge", "CHIPS", "deviation of a tag's Gaussian edges (default 0.12)"),
-    "antennas": Option("--antennas", "A", "of the reader, each with its own fades and noise (default 1)"),
-}
+from tbra_cli.channel_options import Option
+from tbra_cli.channel_options import add_channel as add_channel
+from tbra_cli.channel_options import channel as channel
 
 # By field of `Impairments`.
 IMPAIRMENT_OPTIONS = {
@@ -96,17 +53,6 @@ def add_scheme(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--symbol-rate", type=values.hertz, metavar="HZ", help="for backscatter, chips a second (default 250k)"
     )
-
-
-def add_channel(parser: argparse.ArgumentParser, without: Collection[str] = (), **helps: str) -> None:
-    """Options for the devices' channel, but for the fields in `without`. `helps` replaces help texts, by field."""
-    group = parser.add_argument_group("channel")
-    for field, option in CHANNEL_OPTIONS.items():
-        if field in without:
-            parser.set_defaults(**{field: None})
-        else:
-            text = helps.get(field, option.help)
-            group.add_argument(option.flag, dest=field, type=option.read, metavar=option.placeholder, help=text)
 
 
 def add_impairments(parser: argparse.ArgumentParser, lists: Callable[[Any], Any] | None = None) -> None:
@@ -174,11 +120,6 @@ def scheme(args: argparse.Namespace) -> Scheme:
 def symbol_rate(args: argparse.Namespace) -> float:
     """In Hz."""
     return SYMBOL_RATE if args.symbol_rate is None else args.symbol_rate
-
-
-def channel(args: argparse.Namespace, **defaults: Any) -> Channel:
-    """The channel that the options describe."""
-    return Channel(**defaults | given(args, *CHANNEL_OPTIONS, "symbol_rate"))
 
 
 def impairments(args: argparse.Namespace, **chosen: float) -> Impairments | None:

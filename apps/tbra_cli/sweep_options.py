@@ -4,7 +4,7 @@ import argparse
 from itertools import product
 from typing import Any
 
-from tbra import Channel, Impairments, Scheme, SettingError
+from tbra import Impairments, Scheme, SettingError
 from tbra.scheme.line_code import LINE_CODES
 from tbra.scheme.mapping import MAPPINGS
 from tbra.scheme.scheme import AIRS
@@ -13,14 +13,17 @@ from tbra.study.receivers.base import COLLISION, MEDIA, SAMPLES, SIGNAL
 from tbra.study.receivers.registry import RECEIVERS
 from tbra.study.sweeps.grid import combinations
 from tbra_cli import options, values
+from tbra_cli.channel_options import CHANNEL_OPTIONS, Option, add_rough_tags, make_channel
 from tbra_cli.ranges import values_of
 
 _SCHEME_LISTS = ("id_bits", "mapping", "air", "line_code")
-_LINK = ("rate", "cfo", "clock_ppm", "cheap_radio", *options.IMPAIRMENT_OPTIONS)
+_LEAK = Option("--leak", "DB", "for tags in samples: the carrier over a mean tag's swing (default 45)")
+_CHANNEL = CHANNEL_OPTIONS | {"leak_db": _LEAK}
+_LINK = ("leak_db", "rate", "cfo", "clock_ppm", "cheap_radio", *options.IMPAIRMENT_OPTIONS)
 # All that a preset fixes.
 GRID_OPTIONS = (
     *("receiver", "devices", "sizes", "weights", *_SCHEME_LISTS, "occasions", "symbol_rate", "channel"),
-    *("confidence", "equal_energy", "frames", "errors", *options.CHANNEL_OPTIONS, *_LINK),
+    *("confidence", "equal_energy", "frames", "errors", "rough_tags", *_CHANNEL, *_LINK),
 )
 _NO_LIMIT = 10**6  # frames, for a point that stops at an error count
 
@@ -45,7 +48,8 @@ def add_points(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--symbol-rate", type=values.hertz, metavar="HZ", help="for tags, of chips (default 250k)")
     text = "frames alone, samples and the synchroniser, or the textbook's (default signal)"
     group.add_argument("--channel", choices=MEDIA, help=text)
-    for field, option in options.CHANNEL_OPTIONS.items():
+    add_rough_tags(group)
+    for field, option in _CHANNEL.items():
         group.add_argument(option.flag, dest=field, type=values_of(option.read), metavar="LIST", help=option.help)
     text = "of cpd and dictionary (default 0.5)"
     group.add_argument("--confidence", type=values_of(float), metavar="LIST", help=text)
@@ -72,7 +76,7 @@ def grid_points(args: argparse.Namespace) -> list[Point]:
         args.receiver or ["auto"],
         args.devices or [128],
         _schemes(args),
-        [Channel(**fields, symbol_rate=rate) for fields in _combinations(args, *options.CHANNEL_OPTIONS)],
+        [make_channel(args.rough_tags, **fields, symbol_rate=rate) for fields in _combinations(args, *_CHANNEL)],
         confidences=args.confidence or [0.5],
         impairments=_impairments(args),
         cfo_hz=args.cfo or 0.0,

@@ -38,6 +38,18 @@ AXES = {
     "tag_jitter": Axis("tag_jitter", "Jitter of a tag's delay (chips)", "jitter {:g} chips"),
     "tag_clock_jitter": Axis("tag_clock_jitter", "Jitter of a tag's clock (share)", "clock jitter {:g}"),
     "tag_edge": Axis("tag_edge", "Deviation of a tag's edges (chips)", "edges {:g} chips"),
+    "radius_m": Axis("radius", "Radius of the floor (m)", "radius {:g} m"),
+    "antenna_correlation": Axis("antenna_correlation", "Correlation between antennas", "correlation {:g}"),
+    "leak_db": Axis("leak", "Leak (dB)", "leak {:g} dB"),
+    "tag_edge_spread": Axis("tag_edge_spread", "Spread of the tags' edges (± chips)", "edges ±{:g} chips"),
+    "tag_fall_delay": Axis("tag_fall_delay", "Delay of a tag's falling edges (± chips)", "falls ±{:g} chips"),
+    "tag_swing_drift": Axis("tag_swing_drift", "Drift of a tag's swing (± share)", "swing drift ±{:g}"),
+    "tag_clock_drift": Axis("tag_clock_drift", "Drift of a tag's clock (± share)", "clock drift ±{:g}"),
+    "tag_miss": Axis("tag_miss", "Probability of missing a command", "{:g} of commands missed"),
+    "tag_dropout": Axis("tag_dropout", "Probability of losing power", "{:g} lose power"),
+    "tag_late": Axis("tag_late", "Share of tags that answer late", "{:g} late"),
+    "tag_late_chips": Axis("tag_late_chips", "How late they answer (chips)", "late by {:g} chips"),
+    "gen2_tags": Axis("gen2_tags", "Ordinary Gen2 tags", "{:g} Gen2 tags"),
     "cfo_hz": Axis("cfo", "The link's carrier offset (Hz)", "carrier {:g} Hz off"),
     "clock_ppm": Axis("clock_ppm", "The link's clock offset (ppm)", "{:g} ppm"),
     "echo_db": Axis("echo", "Echo (dB)", "echo {:g} dB"),
@@ -60,7 +72,7 @@ _LEGENDS = {trait: axis.legend for trait, axis in AXES.items()} | {
     "sample_rate": "{:g} samples/s",
     "equal_energy": "energy of {:g} replicas",
 }
-TRAITS = ("receiver", "scheme", "mapping", "air", "line_code", "channel", "fading", *_LEGENDS)
+TRAITS = ("receiver", "scheme", "mapping", "air", "line_code", "channel", "fading", "levels", *_LEGENDS)
 
 
 def traits(row: Row) -> dict[str, Any]:

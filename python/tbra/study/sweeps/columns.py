@@ -7,7 +7,7 @@ from typing import Any
 from tbra.channel.impairments import Impairments
 from tbra.study.sweeps.points import Point, task_of
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # The columns that each version added, with the value that earlier files, and empty cells, stand for. These are
 # facts about stored files: they stay as they are even if a default changes.
@@ -39,7 +39,22 @@ ADDED: dict[int, dict[str, Any]] = {
         "tone_hz": 0.0,
         "unreliable_frames": None,  # not counted
         "lost_frames": 0,
-    }
+    },
+    3: {
+        "levels": "uniform",
+        "radius_m": 50.0,
+        "antenna_correlation": 0.0,
+        "leak_db": 45.0,
+        "tag_edge_spread": 0.0,
+        "tag_fall_delay": 0.0,
+        "tag_swing_drift": 0.0,
+        "tag_clock_drift": 0.0,
+        "tag_miss": 0.0,
+        "tag_dropout": 0.0,
+        "tag_late": 0.0,
+        "tag_late_chips": 2.0,
+        "gen2_tags": 0,
+    },
 }
 
 OFFSETS = ("sample_rate", "cfo_hz", "clock_ppm")

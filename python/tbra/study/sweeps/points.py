@@ -7,13 +7,11 @@ from tbra import limits, plugins
 from tbra.channel.crowd import check_devices
 from tbra.channel.impairments import Impairments, checked_impairments
 from tbra.channel.model import Channel, checked_channel
+from tbra.channel.samples import SamplePath, usual_sample_rate
 from tbra.errors import SettingError, check_int, check_real
 from tbra.scheme.scheme import Scheme, checked_scheme
 from tbra.study.receivers.base import COLLISION, SAMPLES, SIGNAL, Task
 from tbra.study.receivers.registry import checked_receiver, receiver_called
-
-_SAMPLES_PER_SYMBOL = 4
-_RATE_FOR_NEIGHBOUR = 2e6  # the neighbour lies outside a stream of 4 samples a symbol
 
 
 @dataclass(frozen=True)
@@ -69,6 +67,7 @@ class Point:
             max_frames=check_int("frames", self.max_frames, 1),
             max_missed=check_int("errors", self.max_missed, 0),
         )
+        self.channel.check_scheme(self.scheme)
         if self.impairments is not None or self.cfo_hz or self.clock_ppm or self.sample_rate:
             self._check_link()
         # Of a receiver that only a file has named, nothing is known.
@@ -79,8 +78,7 @@ class Point:
         if self.collision:
             raise SettingError("the collision channel has no samples, so it takes none of the link's settings")
         impairments = checked_impairments(self.impairments)
-        least = _RATE_FOR_NEIGHBOUR if impairments.neighbour_db > -math.inf else 0.0
-        rate = self.sample_rate or max(_SAMPLES_PER_SYMBOL * self.channel.symbol_rate, least)
+        rate = self.sample_rate or usual_sample_rate(self.channel, impairments)
         rate = check_real("the sample rate", rate, 1, limits.MAX_SAMPLE_RATE)
         self._set(
             impairments=impairments,
@@ -98,3 +96,11 @@ def task_of(point: Point) -> Task:
     """What a point asks of its receiver."""
     medium = COLLISION if point.collision else SIGNAL if point.impairments is None else SAMPLES
     return Task(point.scheme, medium, point.devices, point.channel.antennas, point.confidence)
+
+
+def sample_path(point: Point, channel: Channel) -> SamplePath | None:
+    """The link of a point that goes through samples. Raises `SettingError` if it cannot be built."""
+    if point.impairments is None:
+        return None
+    link = {"impairments": point.impairments, "cfo_hz": point.cfo_hz, "clock_ppm": point.clock_ppm}
+    return SamplePath(point.scheme, channel, point.sample_rate, **link)

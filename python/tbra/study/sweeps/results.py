@@ -127,14 +127,14 @@ class _Cells:
             stored_mapping(self._text("mapping")),
             **self._read(self._word, "air", "line_code"),
         )
-        numbers = (each.name for each in fields(Channel) if each.name != "fading")
+        numbers = (each.name for each in fields(Channel) if each.name not in ("fading", "levels"))
         link: dict[str, Any] = {}
         if medium == SAMPLES:
             link = self._read(self._real, *OFFSETS) | {"impairments": Impairments(**self._read(self._real, *FAULTS))}
         return Point(
             plugins.stored("receiver", self._text("receiver"), RECEIVERS),
             scheme=scheme,
-            channel=Channel(fading=self._word("fading"), **self._read(self._real, *numbers)),
+            channel=Channel(**self._read(self._word, "fading", "levels"), **self._read(self._real, *numbers)),
             collision=medium == COLLISION,
             **self._read(self._whole, "devices", "seed", *STOPS),
             **self._read(self._real, "equal_energy", "confidence"),

@@ -12,11 +12,10 @@ from tbra.study.sweeps.cluster import cluster_workers
 from tbra.study.sweeps.columns import conditions
 from tbra.study.sweeps.feeds import drive
 from tbra.study.sweeps.grid import check_count, listed
-from tbra.study.sweeps.points import Point
+from tbra.study.sweeps.points import Point, sample_path
 from tbra.study.sweeps.results import check_name, write_results
 from tbra.study.sweeps.resume import claim, resume
 from tbra.study.sweeps.rows import Row
-from tbra.study.sweeps.samples import check_link
 from tbra.study.sweeps.simulation import load_kernels
 from tbra.study.sweeps.workers import local_workers
 
@@ -67,7 +66,7 @@ def checked_points(points: Iterable[Point]) -> list[Point]:
         if isinstance(point.receiver, plugins.Plugin):
             plugins.code_of("receiver", point.receiver)
         mapping_function(point.scheme.mapping)
-        check_link(point)
+        sample_path(point, point.channel)
         twin = distinct.get(key := conditions(point), point)
         if (twin.receiver, twin.scheme) != (point.receiver, point.scheme):
             name = point.receiver if twin.receiver != point.receiver else point.scheme.mapping

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tbra.channel.crowd import draw_crowd
+from tbra.channel.model import Channel
 from tbra.compute.threads import one_blas_thread
 from tbra.plugins import Plugin
+from tbra.scheme.scheme import Scheme
 from tbra.scoring.tally import compare
-from tbra.study.receivers.base import SAMPLES, Heard
+from tbra.study.receivers.base import Heard
 from tbra.study.receivers.registry import receiver_called
-from tbra.study.sweeps.points import Point, task_of
-from tbra.study.sweeps.samples import SamplePath
+from tbra.study.sweeps.points import Point, sample_path, task_of
 
 
 class Outcome(NamedTuple):
@@ -33,10 +34,8 @@ def simulate(point: Point, numbers: Iterable[int]) -> Iterator[Outcome]:
     receiver, task = receiver_called(point.receiver), task_of(point)
     boost_db = 10 * math.log10(point.equal_energy / receiver.replicas(point.scheme)) if point.equal_energy else 0.0
     channel = replace(point.channel, snr_db=point.channel.snr_db + boost_db)
-    path = None
-    if task.medium == SAMPLES:
-        # The link adds the noise, so that it falls on the markers too.
-        path, channel = SamplePath(point, channel.snr_db), replace(channel, snr_db=math.inf)
+    if path := sample_path(point, channel):
+        channel = replace(channel, snr_db=math.inf)  # the link adds the noise
     receiver.prepare(task)
     with one_blas_thread():
         for number in numbers:
@@ -44,7 +43,7 @@ def simulate(point: Point, numbers: Iterable[int]) -> Iterator[Outcome]:
             patterns = receiver.patterns(point.scheme, crowd.ids)
             heard = Heard(patterns if point.collision else crowd.frame(patterns), channel.noise_var, crowd)
             if path:
-                if not (reception := path.carry(heard.frame, number)):
+                if not (reception := path.receive(path.carry(heard.frame, point.seed, number))):
                     yield Outcome(point.devices, 0, 0.0, lost=True)
                     continue
                 heard = Heard(reception.frame, reception.noise_var, crowd)
@@ -58,7 +57,10 @@ def simulate(point: Point, numbers: Iterable[int]) -> Iterator[Outcome]:
 def load_kernels(points: list[Point]) -> None:
     """Compile or load what these points need, once, for the workers to inherit. No code of a user's runs."""
     for point in {point.scheme.air: point for point in points if point.impairments is not None}.values():
-        SamplePath(point, math.inf).carry(np.zeros((point.channel.antennas, *point.scheme.frame_shape)), 0)
+        if path := sample_path(point, point.channel):
+            path.receive(path.carry(np.zeros((point.channel.antennas, *point.scheme.frame_shape)), 0))
+    if any(point.scheme.is_backscatter for point in points):
+        draw_crowd(Scheme(air="backscatter"), Channel.rough_tags(), 1, 0).frame()
     ours = (point for point in points if Plugin not in (type(point.receiver), type(point.scheme.mapping)))
     for point in {(point.receiver, point.scheme.air): point for point in ours}.values():
         receiver_called(point.receiver).prepare(task_of(point))
