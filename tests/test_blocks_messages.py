@@ -7,9 +7,10 @@ import pmt
 import pytest
 from gnuradio import blocks, tbra
 from gnuradio.tbra._decoder import DecoderBlock
-from gnuradio.tbra._pmt import read_samples, to_pmt
+from gnuradio.tbra._pmt import read_samples, to_pmt, to_python
 from hypothesis import given
 from hypothesis.extra.numpy import arrays
+from hypothesis.strategies import binary, integers, lists, none
 
 from flow import Graph, post, tensor_pdu
 from helpers import SCHEME
@@ -100,3 +101,15 @@ def test_each_id_carries_its_payload_and_its_frames_verdict():
     assert (pdus()[0][0]["payload"].tolist(), pdus()[1][0]["payload"]) == ([0x0A, 0xFF], None)
     assert reports[0]["payloads"] == [b"\x0a\xff", None]
     assert json.loads(tbra.json_line(reports[0]))["payloads"] == ["0AFF", None]
+
+
+@given(lists(integers(0, 2**64 - 1), max_size=4))
+def test_ids_pass_through_pmt_as_by_its_own_functions(ids):
+    vector = to_pmt(np.array(ids, np.uint64))
+    assert [pmt.to_uint64(pmt.vector_ref(vector, index)) for index in range(pmt.length(vector))] == ids
+    assert to_python(vector) == to_python(to_pmt(list(map(pmt.from_uint64, ids)))) == ids
+
+
+@given(lists(none() | binary(max_size=4), max_size=4))
+def test_payloads_of_any_length_pass_through_pmt(payloads):
+    assert to_python(to_pmt(payloads)) == payloads

@@ -1,7 +1,6 @@
 """A report as one line of JSON."""
 
 import json
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,14 +27,14 @@ def json_line(report: Mapping[str, Any]) -> str:
         >>> tbra.json_line({"ids": [7, 9], "gains": [1j, 2j], "payloads": [bytes([0x30, 0xAB]), None]})
         '{"ids": [7, 9], "payloads": ["30AB", null]}'
     """
-    rounded = {key: np.round(report[key], places).tolist() for key, places in _DECIMALS.items() if key in report}
-    values = {**report, **rounded}
-    return json.dumps({key: _plain(values[key]) for key in _KEYS if key in values}, allow_nan=False)
+    values = {key: _plain(key, report[key]) for key in _KEYS if key in report}
+    return json.dumps(values, allow_nan=False, default=lambda payload: bytes.hex(payload).upper())
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, list):
-        return list(map(_plain, value))
-    if isinstance(value, bytes):
-        return value.hex().upper()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def _plain(key: str, value: Any) -> Any:
+    """Real numbers as JSON can hold them. A whole vector at a time, as this holds up the decoder's workers."""
+    if key in _DECIMALS:
+        value = np.round(value, _DECIMALS[key])
+    elif key != "antenna_noise" and not isinstance(value, float):
+        return value
+    return np.where(np.isfinite(value), value, np.array(None)).tolist()

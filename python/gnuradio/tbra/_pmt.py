@@ -15,6 +15,9 @@ _VECTORS = {"uint8": pmt.init_u8vector, "int32": pmt.init_s32vector}
 _SERIAL_HEAD = struct.Struct(">2sIB")
 _SERIAL_TYPE = b"\x0a\x0a"  # a uniform vector, of complex float32
 _SERIAL_SAMPLE = np.dtype(">c8")
+# The same for a vector of IDs, which would otherwise take two calls for each: a head, and each ID after its type.
+_SERIAL_IDS_HEAD, _SERIAL_VECTOR = struct.Struct(">BI"), 0x08
+_SERIAL_ID, _SERIAL_UINT64 = np.dtype([("type", "u1"), ("id", ">u8")]), 0x0B
 
 
 def to_pmt(value: Any) -> Any:
@@ -43,7 +46,9 @@ def to_pmt(value: Any) -> Any:
 def _vector(values: np.ndarray) -> Any:
     if values.dtype == np.uint64:
         # Not a u64vector, which `pmt.to_python` cannot read.
-        return _general_vector(list(map(pmt.from_uint64, values.tolist())))
+        items = np.empty(len(values), _SERIAL_ID)
+        items["type"], items["id"] = _SERIAL_UINT64, values
+        return pmt.deserialize_str(_SERIAL_IDS_HEAD.pack(_SERIAL_VECTOR, len(values)) + items.tobytes())
     if values.dtype.kind != "c":
         return _VECTORS.get(values.dtype.name, pmt.init_f32vector)(len(values), values.tolist())
     if not len(values):
@@ -91,17 +96,26 @@ def to_python(value: Any) -> Any:
     """Like `pmt.to_python`, with lists for vectors, bytes for a payload, and None for what it cannot convert."""
     try:
         if pmt.is_vector(value):
-            return [_id_or_payload(pmt.vector_ref(value, index)) for index in range(pmt.length(value))]
+            return _read_vector(value)
+        if pmt.is_f32vector(value):
+            return list(pmt.f32vector_elements(value))
         value = pmt.to_python(value)
     except (TypeError, ValueError, KeyError, RuntimeError):
         return None
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def _id_or_payload(item: Any) -> int | bytes | None:
-    """An item of a vector. `pmt.to_python` would try every type on each."""
-    if pmt.is_uint64(item):
-        return pmt.to_uint64(item)
+def _read_vector(vector: Any) -> list[Any]:
+    """IDs or payloads. `pmt.to_python` would try every type on each."""
+    serial, length = pmt.serialize_str(vector)[_SERIAL_IDS_HEAD.size :], pmt.length(vector)
+    if len(serial) == length * _SERIAL_ID.itemsize:
+        items = np.frombuffer(serial, _SERIAL_ID)
+        if (items["type"] == _SERIAL_UINT64).all():
+            return items["id"].tolist()
+    return [_read_item(pmt.vector_ref(vector, index)) for index in range(length)]
+
+
+def _read_item(item: Any) -> int | bytes | None:
     if pmt.is_u8vector(item):
         return bytes(pmt.u8vector_elements(item))
     return None if pmt.is_null(item) else pmt.to_uint64(item)
