@@ -10,7 +10,7 @@ from gnuradio import blocks
 from gnuradio.tbra import hackrf
 
 from flow import Graph
-from helpers import lines, refusal, summary
+from helpers import cli, lines, refusal, summary
 from radio_bench import HACKRF_LEAD, command, noted, receive, scored, transmit, write_air
 
 N320_RATE = 245.76e6 / 123  # when asked for 2M: an odd decimation
@@ -60,6 +60,21 @@ def test_an_odd_decimation_costs_the_signal_no_level(radio_env):
     # 500 kHz off centre, the droop would take 3.6 dB.
     assert [each["snr_db"][0] for each in frames] == pytest.approx([each["snr_db"][0] for each in flat], abs=0.7)
     assert noted("bandwidth") == [3e6]
+
+
+def test_two_channels_of_a_b210_keep_their_filters_when_the_stream_starts(radio_env):
+    write_air(1, 1)
+    receive(radio_env, "usrp", "--channel", "0,1", "--frames", 1, noise=0.02)
+    assert noted("streaming_bandwidth") == [3e6, 3e6]
+
+
+@pytest.mark.timeout(120)
+@pytest.mark.parametrize(("name", "kind"), [("receive", "usrp"), ("transmit", "hackrf")])
+def test_a_driver_that_throws_as_the_flowgraph_starts_ends_in_one_line(radio_env, name, kind):
+    announcement, last = cli(*command(name, kind, refuse=1), env=radio_env, status=1).stderr.splitlines()
+    assert "Ctrl-C stops" in announcement
+    assert last.startswith(f"tbra {name}: ")
+    assert last.endswith("could not start: tbrasim: the stream is refused")
 
 
 def test_a_usrp_that_cannot_join_others_says_why(radio_env):

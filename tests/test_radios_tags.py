@@ -44,7 +44,18 @@ def test_one_usrp_pages_and_listens(radio_env, tags):
     assert (tally.frames, tally.sent, tally.false_ids) == (2, 2 * sum(tags), 0)
     assert tally.missed <= 1
     assert "carrier stays on the air" in done.stderr
+    assert "does not hop" in done.stderr
     assert noted("VGA")[-1] == noted("AMP")[-1] == 0
+    assert carrier_is_unbroken(np.fromfile("air", np.complex64))
+
+
+def test_a_b210_pages_while_it_listens_on_two_channels_through_its_narrow_filters(radio_env):
+    options = [*TAGS, "--page", 4, "--expect", 3, "--frames", 1, "--json", "--channel", "0,1", "--tx-gain", 7]
+    (frame,) = lines(receive(radio_env, "usrp", *options, follow=1, noise=2e-3, scale=0.5).stdout)
+    assert (sorted(frame["ids"]), frame["antennas"]) == (sorted(frame["sent"]), 2)
+    assert noted("streaming_bandwidth") == [3e6, 3e6]
+    assert not noted("second_channel_sent")
+    assert noted("VGA")[-1] == noted("AMP")[-1] == 0  # the second channel's
     assert carrier_is_unbroken(np.fromfile("air", np.complex64))
 
 

@@ -24,7 +24,7 @@ def build(folder):
     """Compile the driver into `folder`, and return the environment in which GNU Radio finds it."""
     paths = [] if Path("/usr") == _PREFIX else [f"-I{_PREFIX}/include", f"-L{_PREFIX}/lib"]
     source, library = Path(__file__).with_name("driver.cpp"), Path(folder) / "libtbrasim.so"
-    flags = ["-std=c++17", "-O2", "-fcx-limited-range", "-shared", "-fPIC"]
+    flags = ["-std=c++17", "-O2", "-fcx-limited-range", "-shared", "-fPIC", "-pthread"]
     subprocess.run(["c++", *flags, *paths, source, "-lSoapySDR", "-o", library], check=True)
     return {"SOAPY_SDR_PLUGIN_PATH": str(folder)}
 

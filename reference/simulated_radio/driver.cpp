@@ -2,16 +2,17 @@
 //
 // Its device arguments:
 //
-//   air=PATH       a file of complex float32 samples; air1=PATH is another for the second receive channel
+//   air=PATH       a file of complex float32 samples; receive channel n reads air0 or air1, if that is given
 //   band=HZ        their centre (915e6)
 //   model=NAME     the radio to imitate: see settings.hpp
 //   pace=0         run as fast as possible, not in real time
 //   log=PATH       note settings and bursts
 //   pps=0, reference=0, lock=0   there is no PPS, no 10 MHz reference, or the oscillator never locks
+//   refuse=1       the driver throws when a stream is started
 //
 // To transmit:
 //
-//   epoch=SECONDS  the time of the file's first sample, for timed bursts
+//   epoch=SECONDS  the time of the file's first sample, for timed bursts; by default that of the first
 //   late=SECONDS   bursts that are due before this time come too late
 //   freeze=N       after N samples, the host stands still until the radio has run dry
 //
@@ -57,7 +58,13 @@ public:
     explicit Radio(const Kwargs &args) : settings(args), model(settings.model) { Air(settings.text("air")); }
 
     std::string getDriverKey() const override { return "tbrasim"; }
-    std::string getHardwareKey() const override { return "tbrasim"; }
+    // UHD's mboard_id.
+    std::string getHardwareKey() const override {
+        std::string name = settings.text("model", "tbrasim");
+        for (char &letter : name) letter = std::toupper(letter);
+        return name;
+    }
+    Kwargs getHardwareInfo() const override { return {{"name", ""}, {"serial", "0"}}; }
     size_t getNumChannels(int) const override { return model.usrp && !model.one_input ? 2 : 1; }
     bool getFullDuplex(int, size_t) const override { return true; }
     Names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
@@ -99,12 +106,18 @@ public:
     void setSampleRate(int way, size_t channel, double rate) override {
         Tuning &tuning = tunings[way][channel];
         tuning.rate = std::clamp(rate, 1e6, 20e6);
-        if (!model.master_clock) return;
-        const long decimation = std::ceil(model.master_clock / tuning.rate - 0.5);
-        tuning.rate = model.master_clock / decimation;
+        if (picks_clock) pick_master_clock(tuning.rate, std::max<size_t>({1, chains[0], chains[1]}));
+        if (!master_clock) return;
+        const long decimation = std::ceil(master_clock / tuning.rate - 0.5);
+        tuning.rate = master_clock / decimation;
         tuning.odd_decimation = decimation % 2;
     }
     double getSampleRate(int way, size_t channel) const override { return tunings[way][channel].rate; }
+    double getMasterClockRate() const override { return master_clock; }
+    void setMasterClockRate(double hertz) override {
+        picks_clock = false;
+        change_master_clock(hertz);
+    }
 
     RangeList getBandwidthRange(int, size_t) const override {
         if (!model.usrp) return {{0, 28e6}};
@@ -147,11 +160,13 @@ public:
     }
 
     Stream *setupStream(int way, Name, const std::vector<size_t> &channels, const Kwargs &) override {
+        if (model.b200) enable_chains(way, channels);
         if (way == SOAPY_SDR_RX) return reinterpret_cast<Stream *>(&receiver.emplace(settings, tunings[way], channels));
         return reinterpret_cast<Stream *>(&transmitter.emplace(settings, tunings[way][channels[0]], clock_ahead));
     }
     size_t getStreamMTU(Stream *) const override { return MTU; }
     int activateStream(Stream *stream, int flags, long long, size_t) override {
+        if (settings.number("refuse")) throw std::runtime_error("tbrasim: the stream is refused");
         return receives(stream) ? receiver->start(flags & SOAPY_SDR_HAS_TIME) : 0;
     }
     int deactivateStream(Stream *stream, int, long long) override {
@@ -162,6 +177,9 @@ public:
         return receiver->read(buffers, count, flags, time);
     }
     int writeStream(Stream *, const void *const *buffers, size_t count, int &flags, long long time, long) override {
+        const auto *second = chains[SOAPY_SDR_TX] > 1 ? static_cast<const Sample *>(buffers[1]) : nullptr;
+        if (second && std::any_of(second, second + count, [](Sample each) { return each != 0.f; }))
+            settings.note("second_channel_sent");
         return transmitter->write(static_cast<const Sample *>(buffers[0]), count, flags, time);
     }
     int readStreamStatus(Stream *, size_t &, int &flags, long long &, long microseconds) override {
@@ -173,6 +191,29 @@ private:
     static int mixer_sign(int way) { return way == SOAPY_SDR_TX ? 1 : -1; }
 
     bool receives(const void *stream) const { return receiver && stream == &*receiver; }
+
+    // b200_impl::get_rx_stream, get_tx_stream and update_enables. gr-uhd makes its streams from several threads.
+    void enable_chains(int way, const std::vector<size_t> &channels) {
+        const std::lock_guard lock(setup);
+        if (picks_clock) pick_master_clock(tunings[way][channels[0]].rate, channels.size());
+        if (master_clock > MOST_CLOCK / channels.size())
+            throw std::runtime_error("current master clock rate exceeds maximum possible master clock rate");
+        chains[way] = channels.size();
+        if (chains[0] + chains[1] == 3)
+            throw std::runtime_error("b200: 2 RX 1 TX and 1 RX 2 TX configurations not possible");
+    }
+
+    // The rate times the largest power of two that so many channels allow.
+    void pick_master_clock(double rate, size_t channels) {
+        change_master_clock(rate * std::exp2(std::floor(std::log2(MOST_CLOCK / channels / rate))));
+    }
+
+    // ad9361_device_t::set_clock_rate opens the analogue filters as wide as the new clock.
+    void change_master_clock(double hertz) {
+        if (std::exchange(master_clock, hertz) == hertz) return;
+        for (auto &way : tunings)
+            for (Tuning &tuning : way) tuning.bandwidth = hertz;
+    }
 
     void change_source(Name kind, std::string &source, Name wanted) {
         if (source == wanted) return;
@@ -187,9 +228,14 @@ private:
             }
     }
 
+    static constexpr double MOST_CLOCK = 61.44e6;  // a B200's, for one channel
     const Settings settings;
     const Model &model;
     mutable Tuning tunings[2][2];  // by direction and channel
+    double master_clock = model.master_clock;
+    bool picks_clock = model.b200;
+    std::mutex setup;
+    std::atomic<size_t> chains[2] = {};  // that a B200 streams, by direction
     std::string clock_source = "internal", time_source = "internal";
     double clock_ahead = -1000;  // until it is set, the radio's time is not the host's
     std::optional<Receiver> receiver;

@@ -18,6 +18,7 @@ public:
     Frontend(const Settings &settings, const Tuning &tuning, size_t channel)
         : settings(settings), tuning(tuning), link(settings, tuning.rate), noise(NOISE),
           air(settings.text("air" + std::to_string(channel), settings.text("air"))) {
+        settings.note("streaming_bandwidth", tuning.bandwidth);
         std::mt19937 random(1 + channel);
         std::normal_distribution<float> normal(0, M_SQRT1_2);
         const float level = settings.number("noise");

@@ -14,6 +14,7 @@ struct Model {
     double narrowest = 200e3;    // of the analogue filter, in Hz
     bool rfnoc = false;          // the first send takes the flags of gr-uhd's empty start of burst
     bool restarts = false;       // a new clock or time source makes it forget frequency and gain
+    bool b200 = false;           // picks its own master clock, and cannot run three of its four chains
     bool external_clock = true;
     bool one_input = false;      // for either the 10 MHz reference or the PPS
     size_t buffer = 1;           // it sends only whole buffers of so many samples
@@ -25,8 +26,8 @@ inline Model model_named(const std::string &name) {
     const std::map<std::string, Model> models = {
         {"", {}},
         {"hackrf", {.buffer = 131072, .queue = 15 * 131072}},
-        {"b210", {.usrp = true, .steps = 2048}},
-        {"b200mini", {.usrp = true, .one_input = true, .steps = 2048}},
+        {"b210", {.usrp = true, .b200 = true, .steps = 2048}},
+        {"b200mini", {.usrp = true, .b200 = true, .one_input = true, .steps = 2048}},
         {"e310", {.usrp = true, .rfnoc = true, .external_clock = false, .steps = 2048}},
         {"n310", {.usrp = true, .master_clock = 125e6, .narrowest = 20e6, .rfnoc = true, .restarts = true, .steps = 8192}},
         {"n320", {.usrp = true, .master_clock = 245.76e6, .narrowest = 200e6, .rfnoc = true, .restarts = true, .steps = 8192}},

@@ -6,6 +6,7 @@
 #include <SoapySDR/Constants.h>
 #include <SoapySDR/Errors.h>
 
+#include <atomic>
 #include <deque>
 #include <mutex>
 
@@ -14,7 +15,13 @@ public:
     // `clock_ahead` is the radio's time less the host's.
     Transmitter(const Settings &settings, const Tuning &tuning, const double &clock_ahead)
         : settings(settings), model(settings.model), tuning(tuning), clock_ahead(clock_ahead),
-          air(settings.text("air")), paced(settings.number("pace", 1)), freeze(settings.number("freeze", INFINITY)) {}
+          air(settings.text("air")), paced(settings.number("pace", 1)), freeze(settings.number("freeze", INFINITY)),
+          converter([this] { send_when_due(); }) {}
+
+    ~Transmitter() {
+        open = false;
+        converter.join();
+    }
 
     int write(const Sample *samples, size_t count, int flags, long long time) {
         const bool ends = flags & SOAPY_SDR_END_BURST && !(model.rfnoc && !origin);
@@ -33,7 +40,6 @@ public:
     int status(int &flags, double patience) {
         for (const double deadline = now() + patience; now() < deadline; sleep_for(0.01)) {
             const std::lock_guard lock(mutex);
-            while (!queue.empty() && (!paced || queue.front().due <= now())) send();
             if (events.empty()) continue;
             const int event = events.front();
             events.pop_front();
@@ -53,8 +59,9 @@ private:
 
     void schedule(long long time) {
         settings.note("timed", time / 1e9);
-        const double epoch = settings.number("epoch");
-        position = std::llround((time - std::llround(epoch) * 1000000000LL) * 1e-9 * tuning.rate);
+        if (!settings.args.count("epoch") && !position) epoch = time / 1e9;
+        position = std::llround((time - std::llround(epoch * 1e3) * 1000000LL) * 1e-9 * tuning.rate);
+        position = std::max(position, 0LL);
         origin = epoch - clock_ahead;
         late = time / 1e9 < settings.number("late");
         if (late) report(SOAPY_SDR_TIME_ERROR);
@@ -76,6 +83,8 @@ private:
         rotate(samples, above / tuning.rate, position);
         const long long first = position;
         position += samples.size();
+        // Where the receiver waits for the air, so does time: a host that was held up gains nothing back.
+        if (settings.number("follow")) origin = std::max(origin, now() - first / tuning.rate);
         std::unique_lock lock(mutex);
         waiting += samples.size();
         queue.push_back({std::move(samples), first, origin + position / tuning.rate, ends_burst});
@@ -85,6 +94,13 @@ private:
             lock.unlock();
             sleep_for(wait);
             lock.lock();
+        }
+    }
+
+    void send_when_due() {
+        for (; open; sleep_for(0.002)) {
+            const std::lock_guard lock(mutex);
+            while (!queue.empty() && (!paced || queue.front().due <= now())) send();
         }
     }
 
@@ -117,7 +133,7 @@ private:
     const double &clock_ahead;
     const Air air;
     const bool paced;
-    double freeze;
+    double freeze, epoch = settings.number("epoch");
     Droop droop;
     Samples unsent;  // less than a buffer
     long long position = 0;
@@ -127,4 +143,6 @@ private:
     std::deque<Piece> queue;
     size_t waiting = 0;
     std::deque<int> events;
+    std::atomic<bool> open{true};
+    std::thread converter;
 };

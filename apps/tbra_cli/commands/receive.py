@@ -2,21 +2,16 @@
 
 import argparse
 import math
-from dataclasses import replace
 from typing import Any
 
 from tbra import Channel, InputError, Scheme, SettingError
 from tbra.decoders.registry import decoder_class
 from tbra.errors import check_int, check_real
-from tbra_cli import console, flowgraph, options, values, zmq
-from tbra_cli.radios import request, transmitter
+from tbra_cli import console, flowgraph, options, zmq
+from tbra_cli.radios import carrier, request, transmitter
 from tbra_cli.radios.opening import Radio, open_radio
 from tbra_cli.radios.watch import SILENCE, Watch
 from tbra_cli.summary import summarise
-
-_BUFFER_SECONDS = 0.25  # of samples after the radio, to ride out the scheduler's pauses
-_MAX_BUFFER = 1 << 22  # samples
-_PAGING_PORT = "TX/RX"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,9 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_record(parser)
     request.add_arguments(parser, transmit=False)
     paging = parser.add_argument_group("paging tags from the same USRP, with --air backscatter")
-    text = f"TRANSMIT a steady carrier and pages on {_PAGING_PORT}; K adds simulated tags, for a cable test"
+    text = f"TRANSMIT a steady carrier and pages on {carrier.PORT}; K adds simulated tags, for a cable test"
     paging.add_argument("--page", type=int, nargs="?", const=0, metavar="K", help=text)
-    paging.add_argument("--tx-gain", type=values.decibels, metavar="DB", help="(default the lowest)")
+    carrier.add_gain(paging)
     transmitter.add_burst_rate(paging)
     options.add_carrier(parser)
     options.add_scheme(parser)
@@ -41,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
     scheme = options.scheme(args)
     frames, duration = check_int("frames", args.frames, 0), check_real("the duration", args.duration, 0)
     wanted = request.from_arguments(args, scheme, transmit=False)
-    _check_paging(args, scheme)
+    _check_paging(args, scheme, wanted)
     decoder_class(args.decoder, scheme).check(scheme, len(wanted.channels))
     output = console.Output()
     gr, blocks = flowgraph.load("gr"), flowgraph.load("tbra")
@@ -51,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
     rates = (radio.sample_rate, options.symbol_rate(args))
     stream = {"offset_hz": radio.offset_hz, "antennas": antennas}
     reader = blocks.reader(scheme, *rates, live=True, **stream, **options.decoding(args, scheme))
-    pager = None if args.page is None else _pager(graph, args, scheme, wanted)
+    pager = None if args.page is None else _pager(graph, args, scheme, carrier.open_sender(radio, wanted, args.tx_gain))
     printer = Printer(scheme, output, args.json, frames)
     graph.msg_connect(_connect_reports(graph, args, scheme, reader), (printer, "in"))
     sinks = [reader]
@@ -61,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
                 args.record, scheme, *rates, frequency=radio.centre, overwrite=args.overwrite, **stream
             )
         ]
-    _connect_ports(graph, radio, antennas, sinks)
+    radio.feed(graph, sinks)
 
     if pager:
         pager.announce()
@@ -81,30 +76,20 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"the radio gave no samples for {SILENCE:g} s: check its cable")
 
 
-def _check_paging(args: argparse.Namespace, scheme: Scheme) -> None:
+def _check_paging(args: argparse.Namespace, scheme: Scheme, listening: request.Request) -> None:
     if args.page is None:
         if options.given(args, "tx_gain", "burst_rate") or options.carrier(args):
             raise SettingError("--tx-gain, --burst-rate, --leak and --tari need --page")
     elif args.radio != "usrp" or not scheme.is_backscatter:
         raise SettingError("--page needs --air backscatter and --radio usrp, which can send and listen at once")
-    elif args.antenna == _PAGING_PORT:
-        raise SettingError(f"--page sends on {_PAGING_PORT}, so listen on another --antenna, such as RX2")
+    else:
+        carrier.check_ports(listening)
 
 
-def _pager(graph: Any, args: argparse.Namespace, scheme: Scheme, listening: request.Request) -> transmitter.Transmitter:
-    sending = replace(listening, transmit=True, gain=args.tx_gain, antenna=_PAGING_PORT, channels=(0,))
+def _pager(graph: Any, args: argparse.Namespace, scheme: Scheme, sender: Radio) -> transmitter.Transmitter:
     channel = Channel(math.inf, symbol_rate=options.symbol_rate(args))
     period, seed = transmitter.period(args, scheme), args.expect or 0
-    return transmitter.Transmitter(
-        graph, open_radio(sending), scheme, channel, args.page, seed, period, **options.carrier(args)
-    )
-
-
-def _connect_ports(graph: Any, radio: Radio, antennas: int, sinks: list[Any]) -> None:
-    for port in range(antennas):
-        radio.block.set_min_output_buffer(port, min(int(_BUFFER_SECONDS * radio.sample_rate), _MAX_BUFFER))
-        for sink in sinks:
-            graph.connect((radio.block, port), (sink, port))
+    return transmitter.Transmitter(graph, sender, scheme, channel, args.page, seed, period, **options.carrier(args))
 
 
 def _connect_reports(graph: Any, args: argparse.Namespace, scheme: Scheme, reader: Any) -> tuple[Any, str]:

@@ -69,7 +69,8 @@ def add_arguments(parser: argparse.ArgumentParser, transmit: bool) -> None:
     group.add_argument("--freq", "--frequency", required=True, help="of the signal", **hertz)
     group.add_argument("--rate", help="(default 2M; HackRF 8M; RTL-SDR 2.4M)", **hertz)
     group.add_argument("--offset", help="tune this far below the signal, clear of DC (default 500k)", **hertz)
-    group.add_argument("--gain", help=f"(default {'the lowest' if transmit else '30; HackRF 16 a stage'})", **decibels)
+    text = "(default the lowest); a cable needs 40 dB of loss" if transmit else "(default 30; HackRF 16 a stage)"
+    group.add_argument("--gain", help=text, **decibels)
     group.add_argument("--amp", action="store_true", help="HackRF: switch on the RF amplifier")
     group.add_argument("--antenna", metavar="NAME", help="the port, such as TX/RX or RX2")
     if not transmit:

@@ -10,6 +10,7 @@ from tbra.air.formats import air_format
 from tbra.channel.crowd import check_devices
 from tbra.errors import check_real
 from tbra_cli import console, flowgraph
+from tbra_cli.radios.carrier import NOTICE
 from tbra_cli.radios.opening import Radio
 from tbra_cli.radios.usrp_reports import UsrpReports
 
@@ -97,13 +98,13 @@ class Transmitter:
             graph.connect(self._shaper, self._watch)
         crowd = blocks.crowd(scheme, devices, channel, frames, seed, cycle=True, first_frame=first, play=play)
         graph.connect(crowd, self._shaper)
-        graph.connect(_dithered(graph, self._shaper) if coarse else self._shaper, radio.block)
+        radio.play(graph, _dithered(graph, self._shaper) if coarse else self._shaper)
 
     def announce(self) -> None:
         """Say what is about to go on the air."""
         console.say(self._announcement)
         if self._scheme.is_backscatter:
-            console.say("A carrier stays on the air until this command ends, between the frames too.")
+            console.say(NOTICE)
 
     def look(self) -> None:
         """Call it while the flowgraph runs."""

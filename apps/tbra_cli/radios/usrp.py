@@ -29,7 +29,8 @@ def open_usrp(request: Request, shared_clock: bool) -> tuple[Any, float, float]:
         set_up.use_external_reference(usrp)
     tuning = set_up.tune(usrp, request.frequency, request.sample_rate, request.offset)
     for port, gains in enumerate(ranges):
-        usrp.set_gain(request.gain_within(gains.start(), gains.stop()), port)
+        is_silent = request.transmit and port > 0
+        usrp.set_gain(gains.start() if is_silent else request.gain_within(gains.start(), gains.stop()), port)
         if request.antenna:
             usrp.set_antenna(request.antenna, port)
     if shared_clock:

@@ -25,7 +25,7 @@ class Watch:
         samples, full_scale = counts.samples, counts.full_scale_samples
         clipping = full_scale - self._full_scale > _CLIPPING * (samples - self._samples)
         for trouble, text in (
-            (clipping, "the radio is clipping: lower its gain, or add attenuation"),
+            (clipping, "the radio is clipping: add attenuation, or lower its gain, which does not protect its port"),
             (counts.gaps, "the radio overflowed, and lost samples: lower --rate, or free the processor"),
             (self._reader.decoder.dropped, "decoding is falling behind, so frames are dropped: send fewer a second"),
         ):

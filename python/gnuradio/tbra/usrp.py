@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from tbra.errors import InputError, check_real
 
 _LOCK_PATIENCE = 1.5  # seconds; gr-uhd allows a reference clock as long
+_B210_PAIR_CLOCK = 30.72e6  # Hz: the fastest master clock for two channels
 
 
 class Tuning(NamedTuple):
@@ -41,9 +42,13 @@ def tune(usrp: Any, frequency: float, sample_rate: float, lo_offset: float = 500
     from gnuradio import uhd  # type: ignore[attr-defined]
 
     request = uhd.tune_request(check_real("the frequency", frequency, 1, 1e12), -lo_offset)
-    usrp.set_samp_rate(sample_rate)
-    bandwidth = usrp.get_samp_rate() + 2 * abs(lo_offset)
     channels = range(max(usrp.input_signature().max_streams(), usrp.output_signature().max_streams()))
+    usrp.set_samp_rate(sample_rate)
+    if len(channels) > 1 and is_b210(usrp) and usrp.get_clock_rate() > _B210_PAIR_CLOCK:
+        # UHD would halve the clock only as the flowgraph starts, and a new clock opens the analogue filters again.
+        usrp.set_clock_rate(usrp.get_clock_rate() / 2)
+        usrp.set_samp_rate(sample_rate)
+    bandwidth = usrp.get_samp_rate() + 2 * abs(lo_offset)
     for channel in channels:
         # A B200's analogue filter stays at 56 MHz unless it is set. One that cannot be so narrow is left alone.
         widths = usrp.get_bandwidth_range(channel)
@@ -76,6 +81,18 @@ def use_external_reference(usrp: Any) -> None:
     sensor = "ref_locked"
     if sensor in usrp.get_mboard_sensor_names(0) and not _locks(partial(usrp.get_mboard_sensor, sensor, 0)):
         raise InputError("the USRP has not locked to a 10 MHz reference: check the cable")
+
+
+def is_b210(usrp: Any) -> bool:
+    """Whether a USRP Source or Sink is a B210, which receives on both channels only if it sends on both or neither.
+
+    Example:
+        >>> sending = [0, 1] if is_b210(source) else [0]  # doctest: +SKIP
+    """
+    try:
+        return usrp.get_usrp_info(0)["mboard_id"] == "B210"
+    except RuntimeError:  # another make of radio, behind UHD's bridge to SoapySDR, need not have a serial number
+        return False
 
 
 def _locks(sensor: Callable[[], Any]) -> bool:
