@@ -4,7 +4,8 @@ from hypothesis import strategies as st
 
 from helpers import SCHEME
 from tbra import Scheme
-from tbra.channel.crowd import draw_ids
+from tbra.channel.crowd import draw_ids, draw_payloads
+from tbra.scheme.rounds import round_scheme
 from tbra.scoring.expected import ExpectedFrames
 from tbra.scoring.tally import SentFrames, Tally, compare
 
@@ -74,3 +75,25 @@ def test_expected_frames_are_counted_as_known_ones_are(errors):
 def test_the_rates_follow_from_the_counts():
     tally = Tally(frames=4, sent=200, missed=10, false_ids=6, lost_frames=3)
     assert (tally.mer, tally.false_per_frame, tally.throughput(95)) == (0.05, 1.5, 0.5)
+
+
+@pytest.mark.parametrize("told", [True, False])
+def test_payloads_are_counted_by_tag_even_where_two_tags_share_an_id(told):
+    scheme = round_scheme(7, 12)
+    known, expected = SentFrames(), ExpectedFrames(scheme, 9, 1000 if told else None)
+    ids, payloads = draw_ids(scheme, 1000, 9, 5).tolist(), draw_payloads(scheme, 1000, 9, 5)
+    read = dict(zip(ids, map(bytes, payloads), strict=True))
+    clashes = 1000 - len(read)
+    unread, wrong, missed = [each for each in ids if ids.count(each) == 1][:3]
+    read |= {unread: None, wrong: bytes(12)}
+    del read[missed]
+    known.add(5, ids, payloads)
+    for truth in (known, expected):
+        sent = truth.score(read, read.values())
+        assert set(zip(sent, truth.last_payloads, strict=True)) == set(zip(ids, map(bytes, payloads), strict=True))
+        assert truth.tally == Tally(1, 1000, 1, 0, 0, 1000, 3 + clashes, 1) == Tally.from_score(truth.tally.to_score())
+    assert f"payloads_lost={3 + clashes}" in repr(known.tally)
+
+
+def test_a_run_without_payloads_does_not_speak_of_them():
+    assert "payload" not in f"{Tally(1, 2)} {Tally(1, 2).to_score()}"

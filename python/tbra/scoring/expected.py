@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tbra.channel.crowd import check_devices, draw_ids, most_devices
+from tbra.channel.crowd import check_devices, draw_ids, draw_payloads, most_devices
 from tbra.scheme.scheme import Scheme
-from tbra.scoring.tally import Tally, compare
+from tbra.scoring.tally import Payloads, Tally, replies
 
 # Part of what a transmitter and a reader agree on: the frames in one cycle.
 CYCLE = 256
@@ -20,10 +20,15 @@ class ExpectedFrames:
 
     A seed fixes a list of IDs for each frame, and K devices send the first K. So the number of devices need
     not be given: it is where the decoded IDs stop coming from.
+
+    Attributes:
+        last_payloads: one for each ID that `score` last returned; None if the scheme has no payloads.
     """
 
     def __init__(self, scheme: Scheme, seed: int, devices: int | None = None) -> None:
         self._given = devices if devices is None else check_devices(scheme, devices)
+        self._scheme, self._seed = scheme, seed
+        self.last_payloads: list[bytes] | None = None
         longest = min(_MOST_GUESSED, most_devices(scheme) // 8) if self._given is None else self._given
         self._ids = np.array([draw_ids(scheme, longest, seed, frame) for frame in range(CYCLE)])
         self._order = np.argsort(self._ids, axis=None)
@@ -34,8 +39,10 @@ class ExpectedFrames:
         """Count from zero again."""
         # For each place in the lists, the frames in which its ID was decoded. They stay valid as `devices` changes.
         self._hits = np.zeros(self._ids.shape[1], int)
+        # The same, but only where the list has that ID for the first time; and for its payload.
+        self._first_hits, self._payload_hits = np.zeros_like(self._hits), np.zeros_like(self._hits)
         self._last: int | None = None
-        self._frames = self._unlisted = self._lost = self._unplaced = self._recognised = 0
+        self._frames = self._unlisted = self._unlisted_payloads = self._lost = self._unplaced = self._recognised = 0
 
     def __bool__(self) -> bool:
         """There is always a frame to score against."""
@@ -51,12 +58,17 @@ class ExpectedFrames:
     @property
     def tally(self) -> Tally:
         """The totals so far. Bursts lost after the last recognised one are not known."""
-        heard, beyond = np.split(self._hits, [self.devices])
-        sent = self._frames * self.devices
-        return Tally(self._frames, sent, sent - int(heard.sum()), self._unlisted + int(beyond.sum()), self._lost)
+        devices = self.devices
+        sent, false_ids = self._frames * devices, self._unlisted + int(self._first_hits[devices:].sum())
+        tally = Tally(self._frames, sent, sent - int(self._hits[:devices].sum()), false_ids, self._lost)
+        if self._scheme.payload_bytes:
+            tally.payloads_sent, tally.payloads_lost = sent, sent - int(self._payload_hits[:devices].sum())
+            tally.false_payloads = self._unlisted_payloads + int(self._payload_hits[devices:].sum())
+        return tally
 
-    def score(self, decoded: Iterable[int]) -> list[int]:
+    def score(self, decoded: Iterable[int], payloads: Payloads = None) -> list[int]:
         """Count a decoded frame, and return the IDs that were sent in it; none if that cannot be told."""
+        decoded = list(decoded)
         found = np.array(sorted(set(decoded)), np.uint64)
         self._frames += 1
         following = None if self._last is None else (self._last + 1 + self._unplaced) % CYCLE
@@ -69,11 +81,21 @@ class ExpectedFrames:
                 self._lost += max((frame - self._last - 1) % CYCLE - self._unplaced, 0)
             self._last, self._unplaced = frame, 0
             self._recognised += 1
-        listed = [] if frame is None else self._ids[frame].tolist()
-        correct, _, unlisted = compare(listed, found.tolist())
-        self._hits[[place for place, each in enumerate(listed) if each in correct]] += 1
-        self._unlisted += len(unlisted)
-        return sorted(listed[: self.devices])
+        listed = found[:0] if frame is None else self._ids[frame]
+        hits = np.flatnonzero(np.isin(listed, found))
+        firsts = hits[np.unique(listed[hits], return_index=True)[1]]
+        self._hits[hits] += 1
+        self._first_hits[firsts] += 1
+        self._unlisted += len(found) - len(firsts)
+        order = np.argsort(listed[: self.devices], kind="stable")
+        if self._scheme.payload_bytes:
+            sent = [bytes(row) for row in draw_payloads(self._scheme, len(listed), self._seed, frame or 0)]
+            read = replies(decoded, payloads)
+            right = [place for place in hits.tolist() if read.pop((int(listed[place]), sent[place]), 0)]
+            self._payload_hits[right] += 1
+            self._unlisted_payloads += read.total()
+            self.last_payloads = [sent[place] for place in order]
+        return listed[order].tolist()
 
     def _recognise(self, found: np.ndarray, following: int | None) -> int | None:
         """The frame whose list starts with most of these IDs, if there is one."""
