@@ -71,15 +71,16 @@ def _seconds(work: Callable[[], object]) -> float:
 
 
 def _start(released: bool) -> subprocess.Popen[bytes]:
-    source = _unpacked_release() if released else _ROOT
+    source = unpacked_release() if released else _ROOT
     environment = os.environ | {"PYTHONPATH": str(source / "python"), "OPENBLAS_NUM_THREADS": "1"}
     return subprocess.Popen([sys.executable, __file__], stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
 
 
-def _unpacked_release() -> Path:
+def unpacked_release() -> Path:
+    """The folder that holds the yardstick's python/ and apps/."""
     folder = _ROOT / "benchmarks/__pycache__" / RELEASE  # kept, so that its kernels are compiled once
-    if not (folder / "python/tbra").is_dir():
-        archive = subprocess.run(["git", "archive", RELEASE, "python/tbra"], cwd=_ROOT, stdout=subprocess.PIPE)
+    if not (folder / "apps").is_dir():
+        archive = subprocess.run(["git", "archive", RELEASE, "python", "apps"], cwd=_ROOT, stdout=subprocess.PIPE)
         if archive.returncode:
             sys.exit(f"this benchmark needs a git clone whose history holds {RELEASE}")
         folder.mkdir(parents=True, exist_ok=True)
