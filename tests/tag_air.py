@@ -11,8 +11,8 @@ TAGS = tbra.Scheme(mapping="crc", air="backscatter")
 FEW = tbra.Scheme((4, 4), (2, 2), mapping="crc", air="backscatter")  # 16 occasions
 
 
-def query(q, miller=0, pilot=0, divide_ratio=0):
-    bits = f"1000{divide_ratio}{miller:02b}{pilot}00000{q:04b}"
+def query(q, miller=0, pilot=0, divide_ratio=0, target=0):
+    bits = f"1000{divide_ratio}{miller:02b}{pilot}0000{target}{q:04b}"
     # The preset is added to the first five bits, and the rest is a long division.
     rest = int(bits, 2) << 5 ^ 0b01001 << 17
     for shift in range(16, -1, -1):
@@ -50,7 +50,7 @@ class Air:
         self.now += chips * self.chip
         return self
 
-    def frame(self, scheme=FEW, tags=8, seed=0, longer=0.0, erased=(), divide_ratio=0, listening=None):
+    def frame(self, scheme=FEW, tags=8, seed=0, longer=0.0, erased=(), divide_ratio=0, listening=None, target=0):
         """`longer` is the most chips by which an occasion outlasts the least; `erased` occasions have no command."""
         crowd = tbra.draw_crowd(scheme, tbra.Channel(np.inf, tag_edge=0.25), tags, seed)
         self.frames.append(crowd.frame())
@@ -63,7 +63,7 @@ class Air:
                 self.command("0000")
             else:
                 q = (scheme.occasions - 1).bit_length()
-                self.command(query(q, divide_ratio=divide_ratio), 128 / 3 if divide_ratio else 16)
+                self.command(query(q, divide_ratio=divide_ratio, target=target), 128 / 3 if divide_ratio else 16)
                 self.ends.append(self.now * self.rate)
             if occasion in erased:
                 del self.notches[before:]

@@ -22,7 +22,7 @@ def test_an_empty_frame_has_the_formats_notches(chip_rate, tari):
     envelope = np.abs(shaper(8e6, symbol_rate=chip_rate, tari=tari).shape(EMPTY))
     edges = np.flatnonzero(np.diff(envelope > 0.55 * envelope[0])) / 8e6
     air = Air(chip_rate=chip_rate, tari=tari or {250e3: 12.5e-6, 80e3: 25e-6, 640e3: 6.25e-6}[chip_rate])
-    expected = np.ravel(air.frame(tags=0).notches)
+    expected = np.ravel(air.frame(tags=0, divide_ratio=int(tari == 25e-6), target=1).notches)
     assert edges - edges[0] == pytest.approx(expected - expected[0], abs=0.13e-6)
     assert 0.099 < envelope.min() / envelope.max() < 0.112
 

@@ -107,7 +107,11 @@ def test_replies_are_the_formats_vectors(device_id, line_code, chips):
 
 
 def test_the_page_is_the_formats_vector():
-    assert "".join(map(str, format.page_bits(TAGS))) == "1000 0 00 0 00 00 0 0111 00110".replace(" ", "") == query(7)
+    assert (
+        "".join(map(str, format.page_bits(TAGS)))
+        == "1000 0 00 0 00 00 1 0111 01011".replace(" ", "")
+        == query(7, target=1)
+    )
 
 
 def test_a_query_with_any_one_bit_wrong_is_none():

@@ -68,7 +68,7 @@ def test_acks_come_back_from_their_bits_however_those_are_cut(count, width):
     assert Ack.from_bits(bits) == ack and Ack.from_bits(bits[:-1]) is None
     for piece in np.split(np.array([*bits, 1, 1]), np.sort(rng.integers(0, len(bits), 30))):
         reader.push(piece)
-    assert (reader.ack, reader.length) == (ack, len(bits))
+    assert (reader.ack, reader.surplus) == (ack, 2)
     assert width is not None or len(bits) == min(len(Ack(3, 1, ack.keys, each).bits()) for each in range(16))
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from tbra.errors import check_real
+from tbra.scheme.rounds import Round
 from tbra.scheme.scheme import Scheme
 
 SYMBOL_RATE = 250e3  # the default; for backscatter it counts chips
@@ -24,6 +25,8 @@ class Reception:
         clock_ppm: how much faster the reader's clock runs than the transmitter's; NaN if uneven triggers hide that.
         noise_var: the noise variance of one complex symbol; the mean over the antennas.
         distortion: what the synchroniser took out, by cause, each as its power over the signal's.
+        scheme: that of this frame. It is the synchroniser's own, unless a Round asked for another.
+        round: the Round that came before the page, if one did.
     """
 
     frame: np.ndarray
@@ -32,6 +35,8 @@ class Reception:
     clock_ppm: float
     noise_var: float
     distortion: dict[str, float] = field(default_factory=dict)
+    scheme: Scheme | None = None
+    round: Round | None = None
 
 
 @dataclass
@@ -76,9 +81,10 @@ class SyncCounts:
 
 
 class Shaper(Protocol):
-    """Turns one frame at a time into `length` samples."""
+    """Turns one frame at a time into `length` samples. `warnings` are about its settings."""
 
     length: int
+    warnings: list[str]
 
     def shape(
         self, frame: np.ndarray, markers: bool = True, amplitude: float = 1.0, peak: float = math.inf

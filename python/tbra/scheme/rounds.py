@@ -138,13 +138,12 @@ class AckReader:
 
     Attributes:
         ack: None until it is whole.
-        length: the bits of it that have been read.
         failed: whether the header is no Ack's.
     """
 
     def __init__(self) -> None:
         self.ack: Ack | None = None
-        self.length, self.failed = 0, False
+        self.failed = False
         self._unread = ""
         self._header: dict[str, int] = {}
         self._keys: list[int] = []
@@ -159,7 +158,12 @@ class AckReader:
             self._header = _read(header, _ACK_FIELDS)
         if self._header and not self.failed and self.ack is None:
             at = self._read_buckets(text, at)
-        self._unread, self.length = text[at:], self.length + at
+        self._unread = text[at:]
+
+    @property
+    def surplus(self) -> int:
+        """The bits that came after the end of the Ack, or of a header that failed."""
+        return len(self._unread) if self.ack or self.failed else 0
 
     def _read_buckets(self, text: str, at: int) -> int:
         rest = KEY_BITS - self._header["width"]

@@ -13,7 +13,7 @@ from tbra.air.backscatter.occasions import QUIET_CHIPS, Occasions
 from tbra.air.backscatter.tones import find_tone, quiet_spectrum
 from tbra.air.base import Reception
 from tbra.dsp.resample import Resampler
-from tbra.scheme.line_code import GUARD_CHIPS, POINTS_PER_CHIP, listen_chips, point_times
+from tbra.scheme.line_code import GUARD_CHIPS, POINTS_PER_CHIP
 from tbra.scheme.reply import POINTS_PER_BIT
 from tbra.scheme.scheme import Scheme
 
@@ -29,10 +29,10 @@ class Acquirer:
 
     def __init__(self, scheme: Scheme, sample_rate: float, symbol_rate: float, offset_hz: float) -> None:
         self._sample_rate, self._offset_hz = sample_rate, offset_hz
-        self._times = point_times(scheme.id_bits, scheme.line_code)
+        self._times = scheme.point_times
         self._quiet = slice(*np.searchsorted(self._times, QUIET_CHIPS))
         trigger = format.notches(format.TRIGGER_BITS, format.default_tari(symbol_rate))[-1, 1]
-        self._period = (listen_chips(scheme.id_bits, scheme.line_code) / symbol_rate + trigger) * sample_rate
+        self._period = (scheme.listen_chips / symbol_rate + trigger) * sample_rate
         # Compile before samples flow.
         bring_to_rest(np.zeros((1, 2, 2), np.float32), 0j, 0j, 0.0, 0, 1, np.zeros(1, complex))
         unwind(np.zeros((1, 2), np.complex64), *np.zeros((3, 1), complex))
@@ -61,6 +61,8 @@ class Acquirer:
             cfo_hz=turn * self._sample_rate - self._offset_hz,
             clock_ppm=self._clock_ppm(starts, chip),
             noise_var=_noise_var(points[..., self._quiet]),
+            scheme=occasions.scheme,
+            round=occasions.round,
         )
 
     def _points(self, occasions: Occasions, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
@@ -73,7 +75,9 @@ class Acquirer:
         samples = np.stack(occasions.samples, axis=1)
         early, late = (int(starts[0] + chips * chip) - occasions.firsts[0] for chips in QUIET_CHIPS)
         quiet = samples[:, :, 0, early:late] + 1j * samples[:, :, 1, early:late]
-        turn, dcs, images = carrier.tune(quiet, self._offset_hz / self._sample_rate, BAND_HZ / self._sample_rate)
+        turn, dcs, images = carrier.tune(
+            quiet, occasions.page.offset_hz / self._sample_rate, BAND_HZ / self._sample_rate
+        )
         # The leak goes round the filter, whose ends and rounding would leave some of it among the replies.
         leaks = np.empty(samples.shape[:2], complex)
         for antenna, dc, image, leak in zip(samples, dcs, images, leaks, strict=True):

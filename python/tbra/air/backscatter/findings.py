@@ -1,13 +1,16 @@
 """What the backscatter synchroniser met besides frames, and how to say it."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 from tbra.air.backscatter import format
-from tbra.air.backscatter.commands import Page
+from tbra.air.backscatter.commands import DAMAGED_ACK, DAMAGED_ROUND, Heard
 from tbra.air.backscatter.format import Query
 from tbra.air.base import SyncCounts
-from tbra.scheme.line_code import listen_chips
+from tbra.scheme.rounds import QS
 from tbra.scheme.scheme import Scheme
+
+_OURS = ("Round", "Ack", DAMAGED_ROUND, DAMAGED_ACK)
 
 
 @dataclass
@@ -15,49 +18,65 @@ class Findings:
     """A record of the commands that led to no frame.
 
     Attributes:
+        scheme: that of the latest frame.
         pages: Queries that ask for what the scheme needs.
         queries: how many of each other kind came.
         last: the latest Query of any kind.
-        acks: ACKs, which only an ordinary Gen2 reader sends.
+        others: how many came of the commands that are neither Queries nor triggers, by name.
         loose_triggers: whether triggers came outside any frame.
         surplus: how many of those followed a whole frame.
         short_frame: the occasions in the last frame that the next page cut short, or 0.
         short_listening: the chips for which the reader listened before the last early trigger, or 0.
         unreadable_chip: the samples a chip of the last page that gave too few or too many, or 0.
+        hopped: whether the carrier changed its channel in mid-frame.
     """
 
     scheme: Scheme
     sample_rate: float
     pages: int = 0
     queries: dict[Query, int] = field(default_factory=dict)
-    last: Page | None = None
-    acks: int = 0
+    last: Heard | None = None
+    others: Counter[str] = field(default_factory=Counter)
     loose_triggers: bool = False
     surplus: int = 0
     short_frame: int = 0
     short_listening: float = 0.0
     unreadable_chip: float = 0.0
+    hopped: bool = False
 
-    def note_page(self, page: Page) -> bool:
-        """Count a Query, and return whether it pages this scheme's tags."""
+    def note_page(self, page: Heard, query: Query, scheme: Scheme | None) -> bool:
+        """Count a Query, and return whether it pages this scheme's tags. None is a scheme that could not be read."""
         self.last = page
-        if page.query._replace(divide_ratio=0) == format.page_query(self.scheme):
-            self.pages += 1
+        if scheme and query.is_page and query.q == format.page_q(scheme):
+            self.scheme, self.pages = scheme, self.pages + 1
             return True
-        self.queries[page.query] = self.queries.get(page.query, 0) + 1
+        self.queries[query] = self.queries.get(query, 0) + 1
         return False
+
+    @property
+    def acks(self) -> int:
+        """Gen2's ACKs, which only an ordinary reader sends."""
+        return self.others["ACK"]
 
     @property
     def is_gen2(self) -> bool:
         """Whether the reader does what none of ours does, whatever its scheme."""
-        return bool(self.last and self.acks) or any(
-            each.miller or each.pilot or not each.q for each in list(self.queries)
-        )
+        return bool(self.last and self.acks) or any(not (each.is_page and each.q) for each in list(self.queries))
+
+    @property
+    def has_rounds(self) -> bool:
+        """Whether the reader has sent a Round or an Ack, as only ours do."""
+        return any(self.others[name] for name in _OURS)
 
     def warnings(self, counts: SyncCounts, last_triggers: int | None) -> list[str]:
         """The texts. `last_triggers` are those of a frame that the stream's end cut short, if it cut one."""
         texts, occasions = counts.sample_warnings(), self.scheme.occasions
-        if self.queries or (self.is_gen2 and not counts.bursts):
+        if self.queries and self.has_rounds and all(each.is_page and each.q in QS for each in self.queries):
+            texts.append(
+                f"{sum(self.queries.values())} frame(s) were left out: the Round that gives their scheme was missed "
+                "or damaged"
+            )
+        elif self.queries or (self.is_gen2 and not counts.bursts):
             texts.append(self.other_traffic())
         if self.unreadable_chip:
             texts.append(
@@ -78,18 +97,20 @@ class Findings:
                 f"the input is cut in mid-frame, or a trigger was missed: the last frame, with {last_triggers} of "
                 f"its {occasions - 1} triggers, was left out"
             )
-        if not (counts.bursts or self.last):
+        if self.has_rounds and not (counts.bursts or self.last):
+            texts.append("no frame was found: a TBRA reader's Rounds or Acks came, but no page")
+        elif not (counts.bursts or self.last):
             texts.append(
                 "no frame was found: triggers came, but no page before them"
                 if self.loose_triggers
                 else "no frame was found, nor any reader's command: check the sample rate and the format, that the "
-                "carrier lies within 100 kHz of where it is expected, and that the radio does not remove DC"
+                "carrier lies in the stream's band, and that the radio does not remove DC"
             )
         return texts
 
     def other_traffic(self) -> str:
         """What the Queries that are no pages ask for, and why that is no frame."""
-        wanted = format.page_query(self.scheme)
+        wanted = Query(format.page_q(self.scheme))
         queries = dict(self.queries) or {wanted: self.pages}
         codes = sorted({f"Miller-{each.miller}" if each.miller else "FM0" for each in queries})
         qs = sorted({each.q for each in queries})
@@ -109,8 +130,15 @@ class Findings:
         )
 
     def _why_lost(self, counts: SyncCounts) -> str:
+        if self.hopped:
+            return "the carrier hopped to another channel in mid-frame"
         if self.short_listening and not counts.bursts:
-            needed = listen_chips(self.scheme.id_bits, self.scheme.line_code)
+            needed = self.scheme.listen_chips
+            if self.scheme.payload_bytes:
+                return (
+                    f"the reader listens for {self.short_listening:.0f} chips, but {self.scheme.payload_bytes}-byte "
+                    f"payloads need {needed}; check the payload's length"
+                )
             return (
                 f"the reader listens for {self.short_listening:.0f} chips, but {self.scheme.id_bits}-bit IDs in "
                 f"{self.scheme.line_code} need {needed}; check the line code and the ID bits"

@@ -1,10 +1,12 @@
 """Finding the notches in a carrier, at any level."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from tbra.air.backscatter.lowpass import lowpass
+from tbra.dsp.resample import Resampler
 
 # Passes the shortest notches, on a carrier that is 100 kHz off. A wider band would let more noise in.
 BAND_HZ = 260e3
@@ -26,36 +28,34 @@ class NotchFinder:
     Each point is judged only by the points near it, so the notches do not depend on how the stream is cut.
 
     Attributes:
+        step: the samples from one point of the envelope to the next.
         depth: how far before the samples that are new it reads.
     """
 
-    def __init__(self, sample_rate: float, offset_hz: float) -> None:
-        self._done = 0
+    def __init__(self, sample_rate: float) -> None:
+        self._sample_rate = sample_rate
         # On the grid of the filter's phases, every point's time is exact.
-        self._step = max(round(sample_rate / _POINT_RATE * _PHASES), 1) / _PHASES
-        reach = max(_FILTER_REACH * self._step, 4)
-        self._filters = [lowpass(BAND_HZ / sample_rate, reach, _PHASES) for _ in range(2 if offset_hz else 1)]
-        if offset_hz:
-            # The envelope needs no mixer: the filter is moved to the signal, as a cosine and a sine.
-            turns = np.exp(2j * np.pi * offset_hz / sample_rate * np.arange(self._filters[0].taps.shape[1]))
-            self._filters[0].taps *= turns.real
-            self._filters[1].taps *= turns.imag
-        self._filters[0](np.zeros((2, 1), np.float32), 0, 1, 1)  # compile before samples flow
-        self._reach = self._filters[0].reach + 1
-        self.depth = int((5 * _NEAR + _BATCH) * self._step) + 2 * self._reach + 2
+        self.step = max(round(sample_rate / _POINT_RATE * _PHASES), 1) / _PHASES
+        (plain,) = _filters(sample_rate, self.step, 0.0)
+        plain(np.zeros((2, 1), np.float32), 0, 1, 1)  # compile before samples flow
+        self._reach = plain.reach + 1
+        self.depth = int((5 * _NEAR + _BATCH) * self.step) + 2 * self._reach + 2
 
-    def advance(self, read: Callable[[int, int], np.ndarray], end: int) -> np.ndarray:
-        """(notches, 2): the samples at which each new notch falls and rises half way, once `end` are in.
+    def horizon(self, end: int) -> int:
+        """The point before which notches can be found, once `end` samples are in."""
+        return (int((end - self._reach) / self.step) - _NEAR) // _BATCH * _BATCH
 
-        `read` is that of an `Intake`.
+    def settled(self, upto: int) -> float:
+        """The sample before which every rise has been found, once the points before `upto` are done."""
+        return (upto - _EDGE) * self.step
+
+    def find(self, read: Callable[[int, int], np.ndarray], done: int, upto: int, offset_hz: float) -> np.ndarray:
+        """(notches, 2): the samples at which the notches that end between two points fall and rise half way.
+
+        `read` is that of an `Intake`, and the carrier lies near `offset_hz`.
         """
-        upto = (int((end - self._reach) / self._step) - _NEAR) // _BATCH * _BATCH
-        if upto <= self._done:
-            return np.zeros((0, 2))
-        first, new = self._done - 2 * _NEAR, 2 * _NEAR
-        envelope = self._envelope(read, first - _NEAR, upto + _NEAR)
-        self._done = upto
-
+        first, new = done - 2 * _NEAR, 2 * _NEAR
+        envelope = self._envelope(read, first - _NEAR, upto + _NEAR, offset_hz)
         peaks, floors = (_running(pick, envelope, _NEAR + 1) for pick in (np.maximum, np.minimum))
         top, bottom = np.minimum(peaks[:-_NEAR], peaks[_NEAR:]), np.minimum(floors[:-_NEAR], floors[_NEAR:])
         envelope = envelope[_NEAR:-_NEAR]
@@ -69,18 +69,29 @@ class NotchFinder:
         before, falls, rises = highs[after[inner] - 1], lows[first_lows[inner]], highs[after[inner]]
         kept = (rises >= new) & (rises - before <= _NEAR + _EDGE)
         edges = [_crossings(above, falls[kept], first, -1), _crossings(above, rises[kept], first, 1)]
-        return np.column_stack(edges) * self._step
+        return np.column_stack(edges) * self.step
 
-    def _envelope(self, read: Callable[[int, int], np.ndarray], first: int, end: int) -> np.ndarray:
-        origin = int(first * self._step) - self._reach
+    def _envelope(self, read: Callable[[int, int], np.ndarray], first: int, end: int, offset_hz: float) -> np.ndarray:
+        filters = _filters(self._sample_rate, self.step, offset_hz)
+        origin = int(first * self.step) - self._reach
         envelope = None
-        for signal in read(origin, int((end - 1) * self._step) + self._reach):
-            points, *sine = (
-                each(signal, first * self._step - origin, self._step, end - first) for each in self._filters
-            )
+        for signal in read(origin, int((end - 1) * self.step) + self._reach):
+            points, *sine = (each(signal, first * self.step - origin, self.step, end - first) for each in filters)
             size = np.abs(points - 1j * sine[0] if sine else points)
             envelope = size if envelope is None else np.hypot(envelope, size)
         return np.asarray(envelope)
+
+
+@lru_cache(maxsize=64)
+def _filters(sample_rate: float, step: float, offset_hz: float) -> list[Resampler]:
+    """The envelope needs no mixer: for an offset, the filter is moved to the signal, as a cosine and a sine."""
+    reach = max(_FILTER_REACH * step, 4)
+    filters = [lowpass(BAND_HZ / sample_rate, reach, _PHASES) for _ in range(2 if offset_hz else 1)]
+    if offset_hz:
+        turns = np.exp(2j * np.pi * offset_hz / sample_rate * np.arange(filters[0].taps.shape[1]))
+        filters[0].taps *= turns.real
+        filters[1].taps *= turns.imag
+    return filters
 
 
 def _running(pick: np.ufunc, values: np.ndarray, width: int) -> np.ndarray:

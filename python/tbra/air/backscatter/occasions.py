@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tbra.air.backscatter.commands import Page, Trigger
-from tbra.scheme.line_code import WAIT_CHIPS, listen_chips
+from tbra.air.backscatter.commands import Heard, Trigger
+from tbra.scheme.line_code import WAIT_CHIPS
+from tbra.scheme.rounds import Round
 from tbra.scheme.scheme import Scheme
 
 QUIET_CHIPS = (3, 17)  # into an occasion: from when the carrier has settled, to before the earliest reply
@@ -20,7 +21,8 @@ class Occasions:
     """Collects the occasions of one frame, so that the stream's past need not be kept.
 
     Attributes:
-        page, triggers: the commands so far.
+        scheme: that of the frame.
+        round, page, triggers: the commands so far. There need be no Round.
         chip: its length in samples.
         lag: by how many samples the tags wait longer than 20 chips, as they do if RTcal is longer.
         listening: the least time from a command's end to the next one's start, in samples.
@@ -28,11 +30,11 @@ class Occasions:
         samples: (A, 2, S) for each of those: I, then Q.
     """
 
-    def __init__(self, scheme: Scheme, page: Page, chip: float) -> None:
-        self.page, self.chip, self._occasions = page, chip, scheme.occasions
+    def __init__(self, scheme: Scheme, page: Heard, chip: float, round: Round | None) -> None:
+        self.scheme, self.round, self.page, self.chip = scheme, round, page, chip
         self.triggers: list[Trigger] = []
         self.lag = max(page.rtcal - WAIT_CHIPS * chip, 0)
-        self.listening = listen_chips(scheme.id_bits, scheme.line_code) * chip + max(self.lag - _SPARE * chip, 0)
+        self.listening = scheme.listen_chips * chip + max(self.lag - _SPARE * chip, 0)
         self._margin = max(_MARGIN_CHIPS * chip, _MARGIN_TARIS * page.tari)
         self.firsts: list[int] = []
         self.samples: list[np.ndarray] = []
@@ -40,19 +42,19 @@ class Occasions:
     @property
     def last_end(self) -> float:
         """The sample at which the latest command ended."""
-        return self.triggers[-1].end if self.triggers else self.page.end
+        return self.triggers[-1].edges[-1] if self.triggers else self.page.end
 
     def earliest_end(self) -> float:
         """A sample before which the frame cannot be whole."""
         # A trigger is RTcal, five zeros, and an opening notch that is never shorter than half a zero.
         listening, trigger = self.listening - self._margin - self.chip, self.page.rtcal + 5.5 * self.page.tari
-        return self.last_end + listening + (self._occasions - 1 - len(self.triggers)) * (listening + trigger)
+        return self.last_end + listening + (self.scheme.occasions - 1 - len(self.triggers)) * (listening + trigger)
 
     def collect(self, read: Callable[[int, int], np.ndarray], end: int) -> None:
         """Read the occasions that have been listened to by sample `end`."""
         start = min(self._margin, self.lag + (QUIET_CHIPS[0] - 0.5) * self.chip)
         length = int(self.listening - self._margin - start)
-        ends = [self.page.end, *(trigger.end for trigger in self.triggers)][len(self.firsts) :]
+        ends = [self.page.end, *(trigger.edges[-1] for trigger in self.triggers)][len(self.firsts) :]
         if firsts := [first for each in ends if (first := math.ceil(each + start)) + length <= end]:
             samples = read(firsts[0], firsts[-1] + length)
             self.firsts += firsts

@@ -2,21 +2,23 @@
 
 from collections import deque
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from tbra import limits
 from tbra.air.backscatter import format
 from tbra.air.backscatter.acquire import Acquirer
-from tbra.air.backscatter.commands import CommandReader, Page, Trigger
+from tbra.air.backscatter.commands import DAMAGED_ROUND, Heard, Trigger
 from tbra.air.backscatter.findings import Findings
-from tbra.air.backscatter.notches import NotchFinder
+from tbra.air.backscatter.listener import Demodulator
+from tbra.air.backscatter.notches import BAND_HZ
 from tbra.air.backscatter.occasions import Occasions
-from tbra.air.base import SYMBOL_RATE, Reception, check_offset
+from tbra.air.base import SYMBOL_RATE, Reception
 from tbra.air.intake import PIECE, Intake
 from tbra.dsp.window import is_clipped
 from tbra.errors import check_real
-from tbra.scheme.line_code import listen_chips
+from tbra.scheme.rounds import QS, Ack, Round, round_scheme
 from tbra.scheme.scheme import Scheme
 
 _SHORTEST_TRIGGER = 40e-6  # seconds
@@ -35,13 +37,14 @@ _LOOSE, _STRICT = 0.35, 0.12
 
 
 class BackscatterSynchroniser:
-    """Finds every frame of a stream, at any level, Tari and chip rate.
+    """Finds every frame of a stream, at any level, Tari and chip rate, and on any channel that the stream holds.
 
     A frame comes out by the time its last occasion has been listened to, so nothing is left to flush. One that
     lacks a trigger is left out, and counted in `counts.misfits`. The results do not depend on how the stream is
     cut into pieces.
 
     Args:
+        scheme: that of the frames which follow no Round.
         symbol_rate: the chip rate that is expected. A page that shows another overrules it.
         offset_hz: how far above the stream's centre the carrier is expected; carrier offsets count from there.
 
@@ -57,29 +60,27 @@ class BackscatterSynchroniser:
         offset_hz: float = 0.0,
         antennas: int = 1,
     ) -> None:
-        least_rate = format.MIN_SAMPLES_PER_CHIP * format.CHIP_RATES[0]
-        sample_rate = check_real("the sample rate", sample_rate, least_rate, limits.MAX_SAMPLE_RATE)
+        self._demodulator = demodulator = Demodulator(sample_rate, offset_hz)
+        sample_rate, offset_hz = demodulator.sample_rate, demodulator.offset_hz
         symbol_rate = check_real("the symbol rate", symbol_rate, 1, limits.MAX_SAMPLE_RATE)
-        offset_hz = check_offset(offset_hz, sample_rate)
         self._scheme, self._sample_rate, self._expected_chip = scheme, sample_rate, sample_rate / symbol_rate
         self._shortest_chip = _RATE_SLACK * max(format.MIN_SAMPLES_PER_CHIP, sample_rate / format.GEN2_CHIP_RATE)
-        self._longest_chip = min(sample_rate / format.CHIP_RATES[0] / _RATE_SLACK, format.most_samples_per_chip(scheme))
-        self._finder = NotchFinder(sample_rate, offset_hz)
-        self._reader = CommandReader(sample_rate)
-        self._acquirer = Acquirer(scheme, sample_rate, symbol_rate, offset_hz)
+        self._acquirer = cache(lambda each: Acquirer(each, sample_rate, symbol_rate, offset_hz))
+        self._acquirer(scheme)
 
         # A pass costs much the same for a few samples as for thousands, so it is put off while no frame can end.
-        listening = listen_chips(scheme.id_bits, scheme.line_code)
-        triggers = (scheme.occasions - 1) * _SHORTEST_TRIGGER * sample_rate
-        shortest_frame = scheme.occasions * listening * self._shortest_chip + triggers
-        self._next_pass, self._longest_wait = 0.0, min(PIECE, shortest_frame - self._finder.depth)
-        # The finder's depth also covers the longest RTcal, by which an occasion may be longer.
-        self._intake = Intake(antennas, PIECE + int(listening * self._longest_chip) + self._finder.depth)
+        schemes = (scheme, round_scheme(QS[0]), round_scheme(QS[0], limits.MAX_PAYLOAD_BYTES))
+        shortest_frame = min(map(self._shortest_frame, schemes))
+        self._next_pass, self._longest_wait = 0.0, min(PIECE, shortest_frame - demodulator.depth)
+        # The demodulator's depth also covers the longest RTcal, by which an occasion may be longer.
+        longest_occasion = max(each.listen_chips * self._longest_chip(each) for each in schemes)
+        self._intake = Intake(antennas, PIECE + int(longest_occasion) + demodulator.depth)
 
+        self._round: Heard | None = None  # one whose page has not come yet
         self._open: Occasions | None = None  # the frame that still lacks triggers
         self._full: deque[Occasions] = deque()  # those that have them all, but not yet their last samples
         self._filled_at: float | None = None  # when the last page got all its triggers, if it did
-        self._last_trigger: Trigger | None = None
+        self._last_trigger: Heard | None = None
         self.counts = self._intake.counts
         self.findings = Findings(scheme, sample_rate)
 
@@ -98,49 +99,79 @@ class BackscatterSynchroniser:
         unfinished = self._open or next(iter(self._full), None)
         return self.findings.warnings(self.counts, len(unfinished.triggers) if unfinished and ended else None)
 
+    def _shortest_frame(self, scheme: Scheme) -> float:
+        """In samples, from the page's end."""
+        triggers = (scheme.occasions - 1) * _SHORTEST_TRIGGER * self._sample_rate
+        return scheme.occasions * scheme.listen_chips * self._shortest_chip + triggers
+
+    def _longest_chip(self, scheme: Scheme) -> float:
+        return min(self._sample_rate / format.CHIP_RATES[0] / _RATE_SLACK, format.most_samples_per_chip(scheme))
+
     def _advance(self) -> list[Reception]:
         """Work through the samples that have come in."""
-        for command in self._reader.push(self._finder.advance(self._intake.read, self.counts.samples)):
-            if self._open and self._intake.has_gap(self._open.page.end, command.end):
+        for heard in self._demodulator.advance(self._intake.read, self.counts.samples):
+            if self._open and self._intake.has_gap(self._open.page.end, heard.end):
                 self.counts.cut_bursts += 1
                 self._open = None
-            if isinstance(command, Page):
-                self._on_page(command)
+            if isinstance(heard.command, Trigger):
+                self._on_trigger(heard, heard.command)
+            elif isinstance(heard.command, format.Query):
+                self._on_page(heard, heard.command)
             else:
-                self._on_trigger(command)
-            if self._open and len(self._open.triggers) == self._scheme.occasions - 1:
+                self._on_other(heard)
+            if self._open and len(self._open.triggers) == self._open.scheme.occasions - 1:
                 self._full.append(self._open)
-                self._open, self._filled_at = None, command.end
+                self._open, self._filled_at = None, heard.end
         frames = self._collect()
         self.counts.bursts += len(frames)
         self.counts.unfinished = bool(self._open or self._full)
-        self.findings.acks = self._reader.acks
         ends = [each.earliest_end() for each in (*self._full, self._open) if each]
         self._next_pass = min([self.counts.samples + self._longest_wait, *ends])
         return frames
 
-    def _on_page(self, page: Page) -> None:
-        if self._open:
-            self.findings.short_frame = len(self._open.triggers) + 1
-            self._drop()
-        self._filled_at = None
-        if not self.findings.note_page(page):
+    def _on_other(self, heard: Heard) -> None:
+        self.findings.others[heard.name] += 1
+        if isinstance(heard.command, Round) or heard.name == DAMAGED_ROUND:
+            self._end_frame()
+            self._round = heard
+        elif isinstance(heard.command, Ack):
+            self._end_frame()
+
+    def _on_page(self, page: Heard, query: format.Query) -> None:
+        self._end_frame()
+        before, self._round = self._round, None
+        if before and self._intake.has_gap(before.end, page.end):
+            self.counts.cut_bursts += 1  # the Round may be another frame's
+            return
+        round = before.command if before and isinstance(before.command, Round) else None
+        scheme = round.scheme if round else self._scheme
+        if not self.findings.note_page(page, query, None if before and not round else scheme):
             return
         errors, share = _SAME_RATE
         agrees = abs(page.chip - self._expected_chip) < errors * page.chip_error + share * page.chip
         chip = self._expected_chip if agrees else page.chip
-        if self._shortest_chip <= chip <= self._longest_chip:
-            self._open = Occasions(self._scheme, page, chip)
+        if self._shortest_chip <= chip <= self._longest_chip(scheme):
+            self._open = Occasions(scheme, page, chip, round)
         else:
             self.findings.unreadable_chip = chip
 
-    def _on_trigger(self, trigger: Trigger) -> None:
-        frame, last, self._last_trigger = self._open, self._last_trigger, trigger
+    def _end_frame(self) -> None:
+        """The reader has gone on to something else."""
+        if self._open:
+            self.findings.short_frame = len(self._open.triggers) + 1
+            self._drop()
+        self._filled_at = None
+
+    def _on_trigger(self, heard: Heard, trigger: Trigger) -> None:
+        frame, last, self._last_trigger = self._open, self._last_trigger, heard
         if frame is None:
             # Pure noise spells a trigger about once a second, but not two alike.
-            if last and trigger.misfit(last.edges[2] - last.edges[0], last.edges[4] - last.edges[2]) < _STRICT:
+            if last and trigger.misfit(last.tari, last.rtcal) < _STRICT:
                 self.findings.loose_triggers = True
-                if self._filled_at is not None and not self._intake.has_gap(self._filled_at, trigger.end):
+                if self._round:  # its page was missed
+                    self._round = None
+                    self.counts.misfits += 1
+                if self._filled_at is not None and not self._intake.has_gap(self._filled_at, heard.end):
                     self.findings.surplus += 1
             return
         misfit = trigger.misfit(frame.page.tari, frame.page.rtcal)
@@ -150,6 +181,9 @@ class BackscatterSynchroniser:
                 self.findings.short_listening = listened / frame.chip
                 self._drop()
         elif misfit > _LOOSE or trigger.stray > frame.last_end + frame.listening:
+            self._drop()
+        elif abs(heard.offset_hz - frame.page.offset_hz) > BAND_HZ:
+            self.findings.hopped = True
             self._drop()
         else:
             frame.triggers.append(trigger)
@@ -163,12 +197,12 @@ class BackscatterSynchroniser:
         for each in filter(None, (*self._full, self._open)):
             each.collect(self._intake.read, self.counts.samples)
         frames = []
-        while self._full and len(self._full[0].samples) == self._scheme.occasions:
+        while self._full and len(self._full[0].samples) == self._full[0].scheme.occasions:
             full = self._full.popleft()
             if self._intake.has_gap(full.page.end, full.firsts[-1] + full.samples[-1].shape[2]):
                 self.counts.cut_bursts += 1
                 continue
-            found = self._acquirer.acquire(full)
+            found = self._acquirer(full.scheme).acquire(full)
             self.counts.clipped_bursts += _is_clipped(full, found)
             frames.append(found if self._intake.antennas > 1 else replace(found, frame=found.frame[0]))
         return frames

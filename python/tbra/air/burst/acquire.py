@@ -115,4 +115,5 @@ class Acquirer:
             clock_ppm=(step - 1) * 1e6,
             noise_var=float(np.mean(noise_vars * scales**2)),
             distortion={cause: float(share) for cause, share in shares.items() if share},
+            scheme=scheme,
         )

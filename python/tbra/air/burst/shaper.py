@@ -25,6 +25,7 @@ class BurstShaper:
         self, scheme: Scheme, sample_rate: float, symbol_rate: float = SYMBOL_RATE, offset_hz: float = 0.0
     ) -> None:
         self._ratio = samples_per_symbol(scheme, sample_rate, symbol_rate)
+        self.warnings: list[str] = []
         self._pulse = Resampler(root_raised_cosine, SPAN, phases=4096)
         self.length = math.ceil((burst_length(scheme) + 2 * _GUARD) * self._ratio)
         turn = check_offset(offset_hz, sample_rate) / sample_rate
