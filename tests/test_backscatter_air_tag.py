@@ -109,7 +109,7 @@ def test_replies_are_the_formats_vectors(device_id, line_code, chips):
 def test_the_page_is_the_formats_vector():
     assert (
         "".join(map(str, format.page_bits(TAGS)))
-        == "1000 0 00 0 00 00 1 0111 01011".replace(" ", "")
+        == "1000 0 00 0 00 00 1 0111 11011".replace(" ", "")
         == query(7, target=1)
     )
 
@@ -120,5 +120,5 @@ def test_a_query_with_any_one_bit_wrong_is_none():
     assert not any(format.read_query((bits ^ flip).tolist()) for flip in np.eye(22, dtype=int))
 
 
-def test_a_default_frame_lasts_55_7_ms_between_its_guards():
-    assert air_format(TAGS).shaper(TAGS, 1e6).length / 1e6 - 2 * 24 / 250e3 == pytest.approx(55.7e-3, abs=0.05e-3)
+def test_a_default_frame_lasts_55_8_ms_between_its_guards():
+    assert air_format(TAGS).shaper(TAGS, 1e6).length / 1e6 - 2 * 24 / 250e3 == pytest.approx(55.8e-3, abs=0.05e-3)
