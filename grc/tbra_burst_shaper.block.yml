@@ -99,7 +99,7 @@ templates:
   - set_amplitude(${amplitude})
 
 documentation: |-
-  Puts markers around each frame and shapes the pulses. Bursts are tagged with tx_sob and tx_eob. For tags it sends a carrier that stays on, with a page and triggers, and adds the frame as their reflections.
+  Puts markers around each frame and shapes the pulses. Bursts are tagged with tx_sob and tx_eob. For tags it sends a carrier that stays on, with a page and triggers, and adds the frame as their reflections. If the scheme has payloads, a Round precedes each page.
 
   Amplitude: of the samples, for a symbol of amplitude 1. It can be changed while running.
   Peak limit: a burst that would pass this magnitude is scaled down as a whole. Use 0.9 before a radio, and None in simulations.

@@ -55,7 +55,7 @@ documentation: |-
   Workers: frames decoded at once; 0 is one for each core, at most 8.
   Drop frames when behind: Yes behind a radio. No holds up the source instead, and loses nothing.
 
-  ids: one PDU for each ID: its bytes, big-endian, with id, frame, gain, snr_db, probability, and rx_time if the radio gave one.
-  report: one dictionary for each frame, with ids, gains, snr_db, probabilities, noise_var, devices, reliable and warning.
+  ids: one PDU for each ID: its bytes, big-endian, with id, frame, gain, snr_db, probability, its frame's reliable and warning, its payload if the frame has them, and rx_time if the radio gave one.
+  report: one dictionary for each frame, with ids, gains, snr_db, probabilities, noise_var, devices, reliable and warning; and payloads if the frame has them.
 
 file_format: 1

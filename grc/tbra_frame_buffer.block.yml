@@ -35,7 +35,7 @@ templates:
 documentation: |-
   Publishes each frame's symbols as one PDU, with the first symbol's tags as its metadata.
 
-  A frame starts at each frame tag. A stream without that tag is taken as frames back to back.
+  A frame starts at each frame tag. A stream without that tag is taken as frames back to back. A frame that is tagged with a Round's q and payload_bytes has the length that they give.
   Antennas: each has an input. The PDU holds their frames one after another.
 
 file_format: 1

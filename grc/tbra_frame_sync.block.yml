@@ -50,7 +50,7 @@ templates:
   make: tbra.frame_sync(${scheme}, ${sample_rate}, ${symbol_rate}, ${offset_hz}, antennas=${antennas})
 
 documentation: |-
-  Finds bursts, or the pages for tags, at any level, and writes each one's corrected frame symbols. The first is tagged with frame, sample, cfo_hz, clock_ppm and noise_var, and with rx_time if the radio gave one.
+  Finds bursts, or the pages for tags, at any level, and writes each one's corrected frame symbols. The first is tagged with frame, sample, cfo_hz, clock_ppm and noise_var, and with rx_time if the radio gave one. A frame that follows a Round has that Round's scheme, and is tagged with its q and payload_bytes.
 
   Sample rate: any from 2 samples a symbol up, whole or not. 0 takes it from the rx_rate tag of a Recording Source or a radio. A decimator leaves that tag as it was.
   Signal offset: how far above the stream's centre the signal lies. The carrier may be off by a further 40% of the symbol rate, if the sample rate has room for that, and the clock by 100 ppm.

@@ -30,6 +30,11 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: payload
+  label: Payload (hex)
+  dtype: string
+  default: ''
+  hide: ${ 'none' if payload or getattr(scheme, 'payload_bytes', 0) else 'all' }
 
 outputs:
 - domain: message
@@ -43,9 +48,10 @@ asserts:
 
 templates:
   imports: from gnuradio import tbra
-  make: tbra.id_source(${scheme}, None if ${random} else ${fixed_id}, ${frames}, ${seed})
+  make: tbra.id_source(${scheme}, None if ${random} else ${fixed_id}, ${frames}, ${seed}, payload=${payload} or None)
   callbacks:
   - set_fixed_id(None if ${random} else ${fixed_id})
+  - set_payload(${payload} or None)
 
 documentation: |-
   Publishes one ID PDU a frame, as fast as an Occasion Mapper or a Device takes them.
@@ -53,5 +59,6 @@ documentation: |-
   Random IDs: Yes draws a new one for each frame. No sends the given ID, which can be changed while running.
   Frames: how many to send; 0 for no end. It counts on after a stop or a lock.
   Seed: None gives each block its own, the same in every run.
+  Payload: for a scheme that has them, two hex digits a byte; empty for an EPC that the seed picks. It can be changed while running.
 
 file_format: 1

@@ -26,7 +26,7 @@ templates:
   make: tbra.occasion_mapper(${scheme})
 
 documentation: |-
-  Turns each ID PDU into the device's frame: its BPSK symbols in its occasions, and zeros elsewhere.
+  Turns each ID PDU into the device's frame: its BPSK symbols in its occasions, and zeros elsewhere. If the scheme has payloads, the PDU's payload follows the ID, cut or padded with zeros.
 
   The first symbol is tagged with frame and id.
 

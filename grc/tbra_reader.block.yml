@@ -110,7 +110,7 @@ templates:
     % endif
 
 documentation: |-
-  Samples to IDs: Frame Sync, Frame Buffer, Tensor Reshape and a decoder.
+  Samples to IDs: Frame Sync, Frame Buffer, Tensor Reshape and a decoder. A frame of tags that follows a Round is read with that Round's scheme and payload length, whatever the block's.
 
   Sample rate: any from 2 samples a symbol up, whole or not. 0 takes it from the rx_rate tag of a Recording Source or a radio. A decimator leaves that tag as it was.
   Signal offset: how far above the stream's centre the signal lies. The carrier may be off by a further 40% of the symbol rate, if the sample rate has room for that, and the clock by 100 ppm.
@@ -121,7 +121,7 @@ documentation: |-
   Drop frames when behind: Yes behind a radio. No holds up the source instead, and loses nothing.
   Antennas: the channels of one radio, on one clock. Each has an input.
 
-  ids: one PDU for each ID: its bytes, big-endian, with id, frame, gain, snr_db, probability, and rx_time if the radio gave one.
-  report: one dictionary for each frame, with ids, gains, snr_db, probabilities, noise_var, devices, reliable and warning.
+  ids: one PDU for each ID: its bytes, big-endian, with id, frame, gain, snr_db, probability, its frame's reliable and warning, its payload if the frame has them, and rx_time if the radio gave one.
+  report: one dictionary for each frame, with ids, gains, snr_db, probabilities, noise_var, devices, reliable and warning; and payloads if the frame has them.
 
 file_format: 1

@@ -50,9 +50,9 @@ def test_every_block_has_a_documented_definition():
 
 @pytest.mark.parametrize(("block", "settings"), [("link", tbra.Impairments), ("crowd", tbra.Channel)])
 def test_grc_offers_every_setting(block, settings):
-    assert set(re.findall(r"\$\{(\w+)\}", DEFINITIONS[f"tbra_{block}.block.yml"]["templates"]["make"])) >= set(
-        vars(settings())
-    )
+    assert set(re.findall(r"\$\{(\w+)\}", DEFINITIONS[f"tbra_{block}.block.yml"]["templates"]["make"])) >= vars(
+        settings()
+    ).keys() - {"leak_db"}  # the Burst Shaper's
 
 
 def test_a_flowgraph_saved_with_the_first_release_still_runs():

@@ -5,14 +5,11 @@ import math
 from dataclasses import replace
 from itertools import product
 
-from tbra import Channel
+from tbra.channel.samples import usual_sample_rate
 from tbra.decoders.registry import decoder_class
 from tbra.errors import check_int
 from tbra_cli import console, flowgraph, options, values, zmq
 from tbra_cli.summary import summarise
-
-_SAMPLES_PER_SYMBOL = 4
-_NEIGHBOUR_RATE = 2e6  # Hz: enough to hold a neighbour 600 kHz away
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,15 +34,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     scheme, channel = options.scheme(args), options.channel(args)
-    rates, antennas = (_sample_rate(args, channel), channel.symbol_rate), channel.antennas
     frames, impairments = check_int("frames", args.frames, 1), options.impairments(args)
+    sample_rate = usual_sample_rate(channel, impairments) if args.rate is None else args.rate
+    rates, antennas = (sample_rate, channel.symbol_rate), channel.antennas
     output = console.Output()
     gr, blocks = flowgraph.load("gr"), flowgraph.load("tbra")
     from tbra_cli.printer import Printer
 
     # The link adds the noise, so that it falls on the markers too.
     crowd = blocks.crowd(scheme, args.devices, replace(channel, snr_db=math.inf), frames, args.seed)
-    shaper = blocks.burst_shaper(scheme, *rates, antennas=antennas, **options.carrier(args))
+    carrier = options.carrier(args) | ({"leak_db": channel.leak_db} if scheme.is_backscatter else {})
+    shaper = blocks.burst_shaper(scheme, *rates, antennas=antennas, **carrier)
     offsets = options.given(args, "cfo_hz", "clock_ppm", "delay", "dc")
     link = blocks.link(
         *rates, snr_db=channel.snr_db, seed=args.seed, impairments=impairments, antennas=antennas, **offsets
@@ -74,12 +73,6 @@ def run(args: argparse.Namespace) -> None:
         summarise(title, reader, printer, printer.tally, warnings=[])
         raise KeyboardInterrupt
     summarise(title, reader, printer, error_rate.tally, warnings=_losses(args, printer.frames))
-
-
-def _sample_rate(args: argparse.Namespace, channel: Channel) -> float:
-    if args.rate is not None:
-        return args.rate
-    return max(_SAMPLES_PER_SYMBOL * channel.symbol_rate, 0 if args.neighbour_db is None else _NEIGHBOUR_RATE)
 
 
 def _losses(args: argparse.Namespace, found: int) -> list[str]:

@@ -30,10 +30,13 @@ class block_fading(FrameBlock):
         self._channel = checked_channel(channel)
         super().__init__("Block Fading", scheme, reads=1, writes=self._channel.antennas)
         self._seed = self._own_seed(seed)
+        self.set_channel(channel)
 
     def set_channel(self, channel: Channel | None) -> None:
         """Change the channel, from the next frame on."""
-        self._channel = same_antennas(self._channel, checked_channel(channel))
+        channel = checked_channel(channel)
+        channel.check_scheme(self.scheme)
+        self._channel = same_antennas(self._channel, channel)
 
     def _on_frame(self, symbols: np.ndarray, frame: int, tags: Tags) -> None:
         self._emit(draw_crowd(self.scheme, self._channel, 1, self._seed, frame).received(0, symbols), tags)

@@ -26,6 +26,7 @@ _Level = tuple[bool, float, float]  # a shaper's markers, amplitude and peak
 class burst_shaper(FrameBlock):
     """Turns frames into samples: each a burst between `tx_sob` and `tx_eob`, or for tags, a page and its triggers.
 
+    If the scheme has payloads, a Round precedes each page.
     For tags the carrier stays on from the first frame to the one tagged `last`, unless the frames are timed.
 
     Args:
@@ -90,6 +91,8 @@ class burst_shaper(FrameBlock):
         self._stays_on = self.scheme.is_backscatter and not timed
         self._power_up = round(_POWER_UP * sample_rate) if self._stays_on else 0
         self._is_on, self._warnings = False, Warnings()
+        for text in self._shapers[0].warnings:
+            self._warnings.say(text)
         self.bursts = 0
         self.set_amplitude(amplitude)
 

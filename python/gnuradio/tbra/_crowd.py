@@ -12,7 +12,7 @@ from tbra.scoring.expected import CYCLE
 
 
 class crowd(StreamBlock):
-    """Writes the summed frames of many devices, and publishes their IDs on `sent`.
+    """Writes the summed frames of many devices, and publishes their IDs on `sent`, with any payloads.
 
     Args:
         channel: the default is Rayleigh fading at 5 dB. With `snr_db=inf` no noise is added. There is an output
@@ -51,6 +51,7 @@ class crowd(StreamBlock):
         self._frame = check_int("first_frame", first_frame, 0)
         self._end = self._frame + frames if check_int("frames", frames, 0) else None
         self.set_devices(devices)
+        self.set_channel(channel)
 
     def set_devices(self, devices: int) -> None:
         """Change the number of devices, from the next frame on."""
@@ -58,7 +59,9 @@ class crowd(StreamBlock):
 
     def set_channel(self, channel: Channel | None) -> None:
         """Change the channel, from the next frame on."""
-        self.channel = same_antennas(self.channel, checked_channel(channel))
+        channel = checked_channel(channel)
+        channel.check_scheme(self.scheme)
+        self.channel = same_antennas(self.channel, channel)
 
     def _produce(self) -> bool:
         if self._frame == self._end:
@@ -66,6 +69,8 @@ class crowd(StreamBlock):
         number = self._frame % CYCLE if self._cycle else self._frame
         drawn = draw_crowd(self.scheme, self.channel, self._devices, self._seed, number).part(self._play)
         sent = {"frame": self._frame, "ids": drawn.ids, "gains": drawn.gains}
+        if self.scheme.payload_bytes:
+            sent["payloads"] = list(map(bytes, drawn.payloads))
         self._publish("sent", to_pmt(sent | antennas_entry(self.channel.antennas)))
         last = {"last": True} if self._frame + 1 == self._end else {}
         self._emit_frame(drawn.frame(), {"frame": self._frame} | last)

@@ -1,12 +1,16 @@
 """Frame Sync."""
 
+from functools import partial
+
 import numpy as np
 from gnuradio.tbra._log import Warnings, stream_log
+from gnuradio.tbra._messages import round_entries
 from gnuradio.tbra._pmt import read_value, to_python
 from gnuradio.tbra._stream import StreamBlock, Tags, check_antennas
 
-from tbra.air.base import SYMBOL_RATE, Reception, SyncCounts
+from tbra.air.base import SYMBOL_RATE, Reception, SyncCounts, Synchroniser
 from tbra.air.formats import air_format
+from tbra.air.untold import UntoldSynchroniser
 from tbra.dsp.clock import RadioClock
 from tbra.errors import InputError
 from tbra.scheme.scheme import Scheme, checked_scheme
@@ -22,7 +26,10 @@ class frame_sync(StreamBlock):
     A radio tags `rx_rate` or `rx_time` anew after an overflow. A burst that spans such a place is dropped.
     Each kind of `warnings()` is logged once, as the stream runs or when it stops.
 
+    A frame of tags that follows a Round has that Round's scheme, and is tagged with its `q` and `payload_bytes`.
+
     Args:
+        scheme: None takes bursts of the default scheme, or frames after Rounds: whichever come first.
         sample_rate: in Hz; 0 takes it from an `rx_rate` tag on the first sample.
         symbol_rate: in Hz.
         offset_hz: how far above the stream's centre the signal lies.
@@ -49,7 +56,9 @@ class frame_sync(StreamBlock):
         self._antennas = check_antennas(antennas)
         super().__init__("Frame Sync", reads=self._antennas, writes=self._antennas)
         self.scheme = checked_scheme(scheme)
+        self._make = UntoldSynchroniser if scheme is None else partial(air_format(scheme).synchroniser, scheme)
         self._symbol_rate, self._offset_hz = symbol_rate, offset_hz
+        self._frames = 0
         self._given_rate, self._tagged_rate = sample_rate, 0.0
         self._interrupted = False
         self._warnings, self._looked_at = Warnings(stream_log), 0
@@ -74,9 +83,7 @@ class frame_sync(StreamBlock):
         return texts
 
     def _tune(self, sample_rate: float) -> None:
-        self._sync = air_format(self.scheme).synchroniser(
-            self.scheme, sample_rate, self._symbol_rate, self._offset_hz, antennas=self._antennas
-        )
+        self._sync: Synchroniser = self._make(sample_rate, self._symbol_rate, self._offset_hz, antennas=self._antennas)
         self._clock = RadioClock(sample_rate)
         self._look_every = sample_rate * max(_LOOK_SECONDS, _LOOK_FRAMES * self.scheme.frame_length / self._symbol_rate)
 
@@ -95,9 +102,9 @@ class frame_sync(StreamBlock):
 
     def _take(self, items: np.ndarray, tags: Tags) -> None:
         self._follow(tags)
-        first = self.counts.bursts
-        for frame, burst in enumerate(self._sync.push(items), first):
-            self._emit_frame(burst.frame, {"frame": frame, **self._describe(burst)})
+        for burst in self._sync.push(items):
+            self._emit_frame(burst.frame, {"frame": self._frames, **self._describe(burst)})
+            self._frames += 1
         if self.counts.samples >= self._looked_at + self._look_every:
             self._look(ended=False)
 
@@ -127,4 +134,6 @@ class frame_sync(StreamBlock):
             "symbol_rate": None if self._symbol_rate == SYMBOL_RATE else float(self._symbol_rate),
             "corrected": burst.distortion or None,
         }
+        if burst.scheme and (burst.round or burst.scheme != self.scheme):
+            tags |= round_entries(burst.scheme)
         return {key: value for key, value in tags.items() if value is not None}

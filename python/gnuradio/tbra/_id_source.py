@@ -5,8 +5,7 @@ from gnuradio.tbra._block import Block
 from gnuradio.tbra._messages import id_pdu
 from gnuradio.tbra._stream import StreamBlock
 
-from tbra.channel.crowd import draw_crowd, draw_ids
-from tbra.channel.model import Channel
+from tbra.channel.crowd import draw_ids, draw_payloads
 from tbra.errors import SettingError, check_int
 from tbra.scheme.scheme import Scheme, checked_scheme
 
@@ -60,7 +59,7 @@ class id_source(Block):
         if payload is not None:
             self._payload = _checked_payload(self.scheme, payload)
         elif self.scheme.payload_bytes:
-            self._payload = draw_crowd(self.scheme, Channel(), 1, self._seed).payloads[0].tobytes()
+            self._payload = draw_payloads(self.scheme, 1, self._seed, 0)[0].tobytes()
         else:
             self._payload = b""
 

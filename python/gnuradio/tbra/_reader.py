@@ -10,6 +10,7 @@ from gnuradio.tbra._stream import check_antennas
 from gnuradio.tbra._tensor_reshape import tensor_reshape
 
 from tbra.air.base import SYMBOL_RATE
+from tbra.decoders.base import Decoder
 from tbra.decoders.registry import DecoderChoice
 from tbra.scheme.scheme import Scheme
 
@@ -17,8 +18,10 @@ from tbra.scheme.scheme import Scheme
 class reader(HierBlock):
     """Samples to `ids` and `report`: Frame Sync, Frame Buffer, Tensor Reshape and a decoder.
 
+    Frames of tags that follow a Round are read as it says, with their payloads, so they need no scheme.
+
     Args:
-        sample_rate, symbol_rate, offset_hz, antennas: as for `frame_sync`.
+        scheme, sample_rate, symbol_rate, offset_hz, antennas: as for `frame_sync`.
         decoder: "auto", "dictionary", "cpd", "cpd-paper", or your own: whatever `tbra.make_decoder` takes.
         decoding: as for `cpd_sic_decoder`.
 
@@ -52,9 +55,10 @@ class reader(HierBlock):
         antennas = check_antennas(antennas)
         super().__init__("Reader", reads=antennas, writes=0)
         self.decoder = DecoderBlock("Decoder", scheme, decoder, **decoding)
+        told = scheme is not None or isinstance(decoder, Decoder)
         scheme = self.decoder.scheme
         self.decoder.decoder.check(scheme, antennas)
-        self.sync = frame_sync(scheme, sample_rate, symbol_rate, offset_hz, antennas=antennas)
+        self.sync = frame_sync(scheme if told else None, sample_rate, symbol_rate, offset_hz, antennas=antennas)
         self._buffer, self._reshape = frame_buffer(scheme, antennas=antennas), tensor_reshape(scheme)
         for port in range(antennas):
             self.connect((self, port), (self.sync, port), (self._buffer, port))
