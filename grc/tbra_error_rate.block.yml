@@ -48,7 +48,7 @@ templates:
   - reset(${watch})
 
 documentation: |-
-  Scores each report, and publishes it on score with sent, mer, false_per_frame, total_frames and total_lost_frames.
+  Scores each report, and publishes it on score with sent, mer, false_per_frame, total_frames and total_lost_frames. Where payloads were sent, it adds sent_payloads, total_payloads_sent, total_payloads_lost and total_false_payloads.
 
   Expected seed: None reads what was sent from a Crowd or ID Sources on sent. Behind a radio, give the seed of the transmitter's cycling Crowd.
   Devices: the size of that crowd; None works it out.

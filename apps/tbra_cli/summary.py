@@ -57,7 +57,7 @@ def _schemes(own: Scheme, printer: Any) -> str:
 
 
 def _scored(tally: Tally, occasions: int) -> list[Row]:
-    return [
+    rows = [
         ("sent", f"{tally.sent}"),
         ("decoded", f"{tally.sent - tally.missed}"),
         ("missed", f"{tally.missed}"),
@@ -66,6 +66,13 @@ def _scored(tally: Tally, occasions: int) -> list[Row]:
         ("throughput", f"{tally.throughput(occasions):.3f} messages an occasion"),
         ("lost bursts", f"{tally.lost_frames}" + (", not counted in MER" if tally.lost_frames else "")),
     ]
+    if tally.payloads_sent:
+        read = tally.payloads_sent - tally.payloads_lost
+        rows += [
+            ("payloads read", f"{read} ({1 - tally.payload_loss:.1%})"),
+            ("false payloads", f"{tally.false_payloads}"),
+        ]
+    return rows
 
 
 def _unscored(printer: Any) -> list[Row]:

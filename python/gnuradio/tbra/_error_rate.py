@@ -20,6 +20,8 @@ _MAX_EARLY_REPORTS = 64
 class error_rate(Block):
     """Scores each `report`, and publishes it on `score` with the IDs that were sent and the running totals.
 
+    Payloads are scored too, where they were sent.
+
     Args:
         expect: the seed of a cycling Crowd elsewhere. With None, what was sent must arrive on `sent`, from a
             Crowd or from ID Sources.
@@ -42,7 +44,9 @@ class error_rate(Block):
         self.scheme = checked_scheme(scheme)
         self._sent = SentFrames()
         self._truth = self._sent if expect is None else ExpectedFrames(self.scheme, expect, devices)
-        self._reports: deque[tuple[dict[str, Any], list[int]]] = deque(maxlen=_MAX_EARLY_REPORTS)
+        self._reports: deque[tuple[dict[str, Any], list[int], list[bytes | None] | None]] = deque(
+            maxlen=_MAX_EARLY_REPORTS
+        )
         self._unnumbered, self._resetting = 0, False
         self._listen("report", self._on_report)
         self._listen("sent", self._on_sent)
@@ -59,20 +63,23 @@ class error_rate(Block):
     def _on_sent(self, message: Any) -> None:
         if _messages.is_pdu(message):
             entries, device_id = _messages.read_id_pdu(message)
-            ids = [device_id]
+            ids, payload = [device_id], _messages.read_payload(entries)
+            payloads: list[bytes | None] | None = [payload] if payload else None
         else:
             entries = read_dict(message)
             ids = _messages.read_ids(entries)
+            payloads = _messages.read_payloads(entries, len(ids))
         if self._truth is not self._sent:
             raise InputError("it expects a seed's frames, so `sent` is not read")
         frame = read_value(entries, "frame", int)
-        self._sent.add(self._unnumbered if frame is None else frame, ids)
+        self._sent.add(self._unnumbered if frame is None else frame, ids, payloads)
         self._unnumbered += 1
         self._score()
 
     def _on_report(self, message: Any) -> None:
         entries = read_dict(message)
-        self._reports.append((entries, _messages.read_ids(entries)))
+        ids = _messages.read_ids(entries)
+        self._reports.append((entries, ids, _messages.read_payloads(entries, len(ids))))
         self._score()
 
     def _score(self) -> None:
@@ -81,9 +88,11 @@ class error_rate(Block):
             if self._resetting:
                 self._resetting = False
                 self._truth.reset()
-            entries, ids = self._reports.popleft()
-            sent = np.array(self._truth.score(ids), np.uint64)
-            self._publish("score", to_pmt(entries | {"sent": sent} | self.tally.to_score()))
+            entries, ids, payloads = self._reports.popleft()
+            sent: dict[str, Any] = {"sent": np.array(self._truth.score(ids, payloads), np.uint64)}
+            if self._truth.last_payloads is not None:
+                sent["sent_payloads"] = self._truth.last_payloads
+            self._publish("score", to_pmt(entries | sent | self.tally.to_score()))
 
     def _drain(self) -> None:
         self._score()

@@ -108,6 +108,16 @@ def read_ids(entries: Mapping[str, Any]) -> list[int]:
     return list(ids)
 
 
+def read_payloads(entries: Mapping[str, Any], count: int) -> list[bytes | None] | None:
+    """The `payloads` of a report or of what was sent, one for each of its `count` IDs; None if it has none."""
+    payloads = read_value(entries, "payloads", list)
+    if payloads is not None and (
+        len(payloads) != count or not all(isinstance(each, bytes | None) for each in payloads)
+    ):
+        raise InputError("its `payloads` must hold a u8vector, or nil, for each ID")
+    return payloads
+
+
 def antennas_entry(antennas: int) -> dict[str, int]:
     """What a message says of its antennas: nothing, if there is one."""
     return {"antennas": antennas} if antennas > 1 else {}

@@ -6,6 +6,7 @@ from typing import Any
 from gnuradio.tbra._display import FALSE, MISSED, Display
 from PyQt5 import QtGui, QtWidgets
 
+from tbra.scheme.rounds import round_scheme
 from tbra.scheme.scheme import Scheme, checked_scheme
 from tbra.scoring.tally import compare
 
@@ -13,7 +14,7 @@ _LEAST_SIZE = (960, 210)  # pixels: the heading, and 128 IDs of 16 bits
 
 
 class report_display(Display):
-    """Shows the latest `report` or `score` on `in`: its IDs, and the running error rates if it has them.
+    """Shows the latest `report` or `score` on `in`: its IDs and payloads, and the running error rates if it has them.
 
     Attributes:
         widget: to be placed in the flowgraph's window.
@@ -47,9 +48,11 @@ class report_display(Display):
         styles = dict.fromkeys(correct, "")
         styles |= dict.fromkeys(missed, f"color:{MISSED};text-decoration:line-through")
         styles |= dict.fromkeys(false_ids, f"color:{FALSE};font-weight:bold")
-        self._ids.setHtml(
-            " ".join(f"<span style='{styles[each]}'>{self._scheme.hex(each)}</span>" for each in sorted(styles))
-        )
+        scheme = round_scheme(report["q"]) if "q" in report else self._scheme
+        names = {each: scheme.hex(each) for each in sorted(styles)}
+        for each, payload in zip(report["ids"], report.get("payloads", ()), strict=False):
+            names[each] += f"={payload.hex().upper()}" if payload else ""
+        self._ids.setHtml(" ".join(f"<span style='{styles[each]}'>{name}</span>" for each, name in names.items()))
 
 
 class _Panel(QtWidgets.QWidget):
@@ -62,6 +65,8 @@ def _heading(report: dict[str, Any], missed: int, false_ids: int) -> str:
     if "sent" in report:
         text += f", <span style='color:{MISSED}'>{missed} missed</span>"
         text += f", <span style='color:{FALSE}'>{false_ids} false</span>"
+    if "payloads" in report:
+        text += f"; <b>{sum(each is not None for each in report['payloads'])} payloads</b>"
     text += f"; carrier offset {round(report.get('cfo_hz', 0)):+d} Hz"
     if "sdr_db" in report:
         text += f"; signal to distortion {report['sdr_db']:.0f} dB, chiefly {html.escape(report['distortion'])}"
@@ -73,4 +78,7 @@ def _heading(report: dict[str, Any], missed: int, false_ids: int) -> str:
             f"<br><big><b>MER {report['mer']:.3f}, {report['false_per_frame']:.2f} false IDs a frame</b></big>"
             f" over {report['total_frames']} frames; {report['total_lost_frames']} lost"
         )
+    if sent := report.get("total_payloads_sent"):
+        text += f"; {1 - report['total_payloads_lost'] / sent:.1%} of the payloads read"
+        text += f", {report['total_false_payloads']} false"
     return text

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tbra.air.base import Reception, SyncCounts, Synchroniser
+from tbra.air.base import Reception, SyncCounts
 from tbra.air.formats import air_format
 from tbra.errors import SettingError
 from tbra.scheme.scheme import Scheme
@@ -17,14 +17,13 @@ class UntoldSynchroniser:
     The arguments are those of any synchroniser, after its scheme.
     """
 
-    def __init__(self, *rates: float, **options: Any) -> None:
-        def make(scheme: Scheme) -> Synchroniser:
-            return air_format(scheme).synchroniser(scheme, *rates, **options)
+    def __init__(self, *rates: Any, **options: Any) -> None:
+        from tbra.air.backscatter.sync import BackscatterSynchroniser
 
-        self._bursts = make(Scheme())
+        self._bursts = air_format(Scheme()).synchroniser(Scheme(), *rates, **options)
         self._candidates = [self._bursts]
         with suppress(SettingError):  # tags cannot be heard at every rate that bursts can
-            self._candidates.append(make(Scheme(air="backscatter")))
+            self._candidates.append(BackscatterSynchroniser(Scheme(air="backscatter"), *rates, **options))
         self._unexplained = 0
 
     @property
