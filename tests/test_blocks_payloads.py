@@ -8,10 +8,12 @@ import pmt
 import pytest
 from gnuradio import blocks, tbra
 from gnuradio.tbra import _decoder
+from gnuradio.tbra._pmt import to_pmt
 
 from flow import Graph, post, source, tag, tensor_pdu
 from helpers import SCHEME
 from tbra import SettingError
+from tbra.channel.samples import simulate_frame
 from tbra.scheme.rounds import round_scheme
 
 EPC = bytes.fromhex("3034257BF7194E4000001A85")
@@ -91,3 +93,44 @@ def test_a_long_frame_shows_progress(caplog, monkeypatch):
     graph.reports(decoder)
     graph.finish()
     assert [text.partition(" after")[0] for text in caplog.messages[:2]] == ["frame 0: still decoding"] * 2
+
+
+def on_air(scheme, seed=0):
+    """The samples of one frame of three tags, and their IDs."""
+    frame = simulate_frame(scheme, tbra.Channel(25, "none"), 3, seed)
+    return frame.samples, sorted(frame.crowd.ids.tolist())
+
+
+def test_a_reader_that_is_told_nothing_follows_rounds_and_names_what_it_left_out(caplog):
+    schemes = [round_scheme(3, 2), tbra.Scheme(air="backscatter"), round_scheme(4, 12)]
+    samples, ids = zip(*(on_air(scheme) for scheme in schemes), strict=True)
+    graph, reader = Graph(), tbra.reader()
+    graph.connect(source(np.concatenate(samples)), reader)
+    reports = graph.reports(reader)
+    graph.finish()
+    assert [(each["frame"], each["q"], each["payload_bytes"], each["ids"]) for each in reports] == [
+        (0, 3, 2, ids[0]),
+        (1, 4, 12, ids[2]),
+    ]
+    assert "1 frame(s) of tags followed no Round" in caplog.text
+
+
+def test_a_frame_without_a_round_has_the_messages_that_it_always_had():
+    scheme, graph = round_scheme(4), Graph()
+    (plain, ids), (asked, _) = on_air(scheme), on_air(round_scheme(3, 1))
+    graph.connect(source(np.concatenate([asked, plain])), reader := tbra.reader(scheme))
+    reports = graph.reports(reader)
+    graph.finish()
+    assert reports[0].keys() - reports[1].keys() == {"q", "payload_bytes", "payloads"}
+    assert reports[1]["ids"] == ids
+
+
+def test_error_rate_counts_lost_and_false_payloads():
+    graph, rate = Graph(), tbra.error_rate(round_scheme(3, 1))
+    ids = np.array([1, 2, 3], np.uint64)
+    rate.post(pmt.intern("sent"), to_pmt({"ids": ids, "payloads": [b"a", b"b", b"c"]}))
+    post(rate, "report", *(to_pmt({"ids": ids, "payloads": each}) for each in ([b"a"], [b"a", None, b"x"])))
+    scores = graph.reports(rate, "score")
+    graph.finish()
+    assert (scores[0]["sent_payloads"], rate.malformed) == ([b"a", b"b", b"c"], 1)
+    assert [scores[0][f"total_{each}"] for each in ("payloads_sent", "payloads_lost", "false_payloads")] == [3, 2, 1]
