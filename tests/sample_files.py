@@ -3,6 +3,7 @@
 import io
 import json
 import tarfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -37,12 +38,23 @@ def pair(name="take", data=None, **keys):
 
 
 def archive(name, files):
-    with tarfile.open(name, "w") as tar:
+    """A tar file, or whatever else the name's ending asks for."""
+    kind = name.rpartition(".")[2].lower()
+    if kind == "zip":
+        with zipfile.ZipFile(name, "w", zipfile.ZIP_DEFLATED) as packed:
+            for member in files.items():
+                packed.writestr(zipfile.ZipInfo(member[0]), member[1], zipfile.ZIP_DEFLATED)
+        return name
+    with tarfile.open(name, f"w:{kind}" if kind in ("gz", "xz", "bz2") else "w") as tar:
         for member, data in files.items():
             info = tarfile.TarInfo(member)
             info.size = len(data)
             tar.addfile(info, io.BytesIO(data))
     return name
+
+
+def collection(*streams):
+    return json.dumps({"collection": {"core:streams": streams}})
 
 
 def read(name, **options):

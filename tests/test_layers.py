@@ -40,7 +40,7 @@ def inside(name, *packages):
 
 
 # The parts of `tbra`, from the bottom up. A part imports only from those before it.
-PARTS = ["compute", "scheme", "dsp", "air", "channel", "recordings", "decoders", "scoring", "study"]
+PARTS = ["compute", "scheme", "dsp", "air", "channel", "recordings", "decoders", "scoring", "study", "inspection"]
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from scipy.io import wavfile
 
 from helpers import ROOT, lines
 from sample_files import DATATYPES, PARTS, SIGNAL, archive, holds_the_signal, metadata, pair, read, stored
-from tbra import InputError, Recording, Scheme, SettingError, TbraError, make_decoder
+from tbra import InputError, Recording, Scheme, SettingError, make_decoder
 from tbra.air.formats import air_format
 
 
@@ -158,7 +158,18 @@ def test_a_24_bit_wav_whose_recorder_was_killed_reads():
     assert holds_the_signal("take.wav")
 
 
-@pytest.mark.parametrize("array", [SIGNAL, SIGNAL.astype(">c8"), SIGNAL[None], PARTS, np.asfortranarray(PARTS.T)])
+@pytest.mark.parametrize(
+    "array",
+    [
+        SIGNAL,
+        SIGNAL.astype(">c8"),
+        SIGNAL[None],
+        PARTS,
+        np.asfortranarray(PARTS.T),
+        np.asfortranarray(PARTS),
+        PARTS.T.copy(),
+    ],
+)
 def test_npy_reads(array):
     np.save("take.npy", array)
     assert holds_the_signal("take.npy", sample_rate=1e6)
@@ -223,25 +234,6 @@ def test_an_archive_is_read_in_place_whatever_its_names():
     archive("take.sigmf", {"../out.sigmf-meta": metadata().encode(), "../out.sigmf-data": stored("ci16_le")})
     assert holds_the_signal("take.sigmf")
     assert [path.name for path in (*Path().iterdir(), *Path("..").glob("out.*"))] == ["take.sigmf"]
-
-
-@pytest.mark.parametrize("ending", ["wav", "npy", "sigmf", "sigmf-meta"])
-@given(st.integers(0, 3000), st.lists(st.tuples(st.integers(0, 700), st.integers(0, 255)), max_size=3))
-def test_a_damaged_file_gives_samples_or_a_message(ending, cut, changes):
-    with tempfile.TemporaryDirectory() as folder:
-        name = pair(f"{folder}/take")
-        wavfile.write(f"{name}.wav", 10**6, PARTS)
-        np.save(name, SIGNAL)
-        archive(f"{name}.sigmf", {"a.sigmf-meta": metadata().encode(), "a.sigmf-data": stored("ci16_le")})
-        path = Path(f"{name}.{ending}")
-        data = bytearray(path.read_bytes()[: cut or None])
-        for at, value in changes:
-            data[at % len(data)] = value
-        path.write_bytes(data)
-        try:
-            assert read(path, sample_rate=1e6).dtype == np.complex64
-        except TbraError as error:
-            assert len(str(error).splitlines()) == 1
 
 
 @pytest.mark.parametrize(

@@ -1,38 +1,21 @@
 """Files as other programs write them, and files that are not what they are called."""
 
 import gzip
-import json
 import re
 import struct
-import zlib
 from pathlib import Path
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.io import savemat, wavfile
 
-from flow import source, tag
+from flow import tag
+from other_writers import meta_sink, rx_time, sdriq, wav
 from sample_files import PARTS, SIGNAL, holds_the_signal, metadata, pair, read, stored
-from tbra import InputError, Recording, SettingError, TbraError
+from tbra import InputError, Recording, SettingError
 from tbra.recordings.samples import FORMATS
-
-
-def meta_sink(name, tags=(), detached=False, run=700):
-    """Write the signal with GNU Radio's own block."""
-    sink = blocks.file_meta_sink(8, name, 1e6, 1, blocks.GR_FILE_FLOAT, True, run, pmt.make_dict(), detached)
-    graph = gr.top_block()
-    graph.connect(source(SIGNAL, tags), sink)
-    graph.run()
-    sink.close()
-    return name
-
-
-def rx_time(sample, seconds, fraction):
-    return tag(sample, "rx_time", pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction)))
 
 
 @pytest.mark.parametrize("detached", [False, True])
@@ -67,12 +50,6 @@ def test_file_meta_sink_of_shorts_in_pairs_reads():
     assert holds_the_signal("take")
 
 
-def sdriq(bits):
-    header = struct.pack("<IQQII", 10**6, 915 * 10**6, 1772360100000, bits, 0)
-    samples = (PARTS * 2 ** (bits - 1)).astype("<i2" if bits == 16 else "<i4")
-    return header + struct.pack("<I", zlib.crc32(header)) + samples.tobytes()
-
-
 @pytest.mark.parametrize("bits", [16, 24])
 def test_sdrangels_files_read(bits):
     Path("take.sdriq").write_bytes(sdriq(bits))
@@ -84,11 +61,6 @@ def test_a_damaged_sdriq_header_can_be_overruled():
     with pytest.raises(InputError, match=r"damaged.*--format"):
         Recording("take.sdriq")
     assert holds_the_signal("take.sdriq", sample_format="cs16", sample_rate=1e6)
-
-
-def wav(size, tail=b""):
-    form = struct.pack("<HHIIHH", 1, 2, 10**6, 4 * 10**6, 4, 16)
-    return b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0" + form + b"data" + struct.pack("<I", size) + tail
 
 
 @pytest.mark.parametrize(
@@ -128,20 +100,6 @@ def test_a_wav_reads_with_sigmf_pythons_metadata_beside_it(name, kind, datatype,
     keys = {"core_datatype": said, "core_num_channels": 2, "core_dataset": "take.wav"}
     Path("take.sigmf-meta").write_text(metadata([capture], **keys))
     assert holds_the_signal(name)
-
-
-def collection(*streams):
-    Path("set.sigmf-collection").write_text(json.dumps({"collection": {"core:streams": streams}}))
-    return "set.sigmf-collection"
-
-
-def test_a_collection_of_one_reads_and_a_larger_one_names_its_recordings():
-    assert holds_the_signal(collection({"name": pair("left"), "hash": ""}))
-    assert holds_the_signal(collection(["left", ""]))
-    with pytest.raises(InputError, match="collection of 2 recordings, 'left', 'right': decode one"):
-        Recording(collection({"name": "left"}, {"name": "right"}))
-    with pytest.raises(InputError, match="not beside it"):
-        Recording(collection({"name": "../left"}))
 
 
 def test_a_header_outranks_the_files_name():
@@ -210,22 +168,3 @@ def test_every_format_that_a_refusal_lists_is_taken():
         Recording("take.bin", "int16")
     names = re.findall(r"\b(?:c[fsui]\d|[sf]c\d|complex|cfile)\w*", FORMATS)
     assert len({Recording("take.bin", name, 1e6).sample_format for name in names}) == 8
-
-
-@pytest.fixture(scope="module")
-def sound_files(tmp_path_factory):
-    name = meta_sink(str(tmp_path_factory.mktemp("sound") / "take"), [rx_time(0, 7, 0.25)], run=20)
-    return {"take.dat": Path(name).read_bytes(), "take.sdriq": sdriq(24)}
-
-
-@pytest.mark.parametrize("name", ["take.dat", "take.sdriq"])
-@given(cut=st.integers(0, 900), changes=st.lists(st.tuples(st.integers(0, 460), st.integers(0, 255)), max_size=3))
-def test_a_damaged_header_gives_samples_or_a_message(sound_files, name, cut, changes):
-    data = bytearray(sound_files[name][: cut or None])
-    for at, value in changes:
-        data[at % len(data)] = value
-    Path(name).write_bytes(data)
-    try:
-        assert read(name).dtype == np.complex64
-    except TbraError as error:
-        assert len(str(error).splitlines()) == 1

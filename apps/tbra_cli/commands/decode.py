@@ -4,29 +4,23 @@ import argparse
 
 from tbra import InputError, Recording, SettingError
 from tbra.decoders.registry import decoder_class
+from tbra.inspection.interleaving import interleaving_hint
 from tbra.plugins import Plugin
-from tbra.recordings.samples import FORMATS
-from tbra_cli import console, flowgraph, options, values
+from tbra_cli import console, flowgraph, options, zmq
 from tbra_cli.findings import Row
+from tbra_cli.recording_options import add_recording
 from tbra_cli.summary import summarise
 
 _CORRECTIONS = ("if that is wrong", "give --format, --rate, --offset, --symbol-rate, --sizes, --id-bits or --air")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    text = "SigMF, raw samples, IQ WAV, .npy, .sdriq or from GNU Radio's File Meta Sink; - for standard input"
-    parser.add_argument("file", help=text)
-    group = parser.add_argument_group("recording (these override what the file says)")
-    group.add_argument("--format", metavar="NAME", help=FORMATS)
-    group.add_argument("--rate", type=values.hertz, metavar="HZ", help="the sample rate")
-    text = "the channels to use as antennas, counted from 0 (default: all)"
-    group.add_argument("--channel", type=values.whole_numbers, metavar="N,…", help=text)
-    text = "how far above the centre the signal lies"
-    group.add_argument("--offset", dest="offset_hz", type=values.hertz, metavar="HZ", help=text)
-    group.add_argument("--no-checksum", action="store_true", help="do not check core:sha512")
+    add_recording(parser)
+    parser.add_argument("--no-checksum", action="store_true", help="do not check core:sha512")
     options.add_scheme(parser)
     options.add_decoder(parser)
     parser.add_argument("--devices", type=int, metavar="K", help="in each frame, for a decoder that must be told")
+    zmq.add_argument(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -40,6 +34,7 @@ def run(args: argparse.Namespace) -> None:
         sample_format=args.format,
         sample_rate=args.rate,
         channel=args.channel,
+        interleaved=args.antennas,
         verify=not args.no_checksum,
         **signal,
     )
@@ -55,11 +50,14 @@ def run(args: argparse.Namespace) -> None:
     for antenna in range(recording.antennas):
         graph.connect((source, antenna), (reader, antenna))
     graph.msg_connect(reader, "report", printer, "in")
+    zmq.publish(graph, args.zmq, reader)
     with console.progress() as bar:
         task = bar.add_task("decoding", total=recording.length)
         interrupted = flowgraph.run(graph, lambda: bar.update(task, completed=recording.position))
     title = f"{recording.name}, {recording.position / recording.sample_rate:.4g} s"
     summarise(title, reader, printer, source=_describe(recording) + [_CORRECTIONS] * (not printer.frames))
+    if not (printer.frames or interrupted) and (hint := interleaving_hint(args.file, args.format, recording)):
+        console.warn(hint)
     if interrupted:
         raise KeyboardInterrupt
 
@@ -86,4 +84,10 @@ def _describe(recording: Recording) -> list[Row]:
         ("format", f"{recording.sample_format}, from {recording.format_origin}"),
         ("sample rate", f"{rate / 1e6:.10g} MS/s ({rate:.10g} Hz), from {recording.rate_origin}"),
     ]
-    return rows + [("antennas", f"{recording.antennas}")] * (recording.antennas > 1)
+    skews = [
+        f"antenna {antenna} was {abs(skew)} sample(s) {'late' if skew > 0 else 'early'}"
+        for antenna, skew in enumerate(recording.skews)
+        if skew
+    ]
+    rows += [("antennas", f"{recording.antennas}")] * (recording.antennas > 1)
+    return rows + [("skew", f"{', '.join(skews)}: now aligned")] * bool(skews)

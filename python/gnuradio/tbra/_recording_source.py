@@ -1,7 +1,7 @@
 """Recording Source."""
 
-import os
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,17 @@ from gnuradio.tbra._stream import StreamBlock, Tags
 
 from tbra.errors import InputError
 from tbra.recordings.recording import Recording
+from tbra.recordings.sample_files import Name
 
 
 class recording_source(StreamBlock):
     """Plays a recording once, with an output for each channel that is read.
 
-    It tags as a radio does: `rx_rate`, and `rx_time` if the file has it, at the start and after each gap.
+    It tags as a radio does: `rx_rate`, and `rx_time` if the file has it, at the start and after each gap. Antennas
+    that are out of step are aligned.
 
     Args:
+        name: a path, or one for each antenna.
         antennas: the outputs that the flowgraph expects; None for as many as there are.
         options: as for `tbra.Recording`.
 
@@ -33,7 +36,7 @@ class recording_source(StreamBlock):
         2
     """
 
-    def __init__(self, name: str | os.PathLike[str], *, antennas: int | None = None, **options: Any) -> None:
+    def __init__(self, name: Name | Sequence[Name], *, antennas: int | None = None, **options: Any) -> None:
         recording = Recording(name, **options)
         if antennas not in (None, recording.antennas):
             raise InputError(
@@ -41,6 +44,7 @@ class recording_source(StreamBlock):
                 f"choose its channels, or set antennas to {recording.antennas}"
             )
         super().__init__("Recording Source", reads=0, writes=recording.antennas)
+        recording.align()
         self.recording = recording
         self._pieces = recording.pieces()
         self._captures = deque(recording.captures)

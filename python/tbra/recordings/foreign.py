@@ -8,7 +8,8 @@ from tbra.errors import InputError
 
 HEAD = 4096  # bytes at a file's start, by which its kind is told
 
-_COMPRESSED = "it is compressed: unpack it, or pipe it to standard input"
+_COMPRESSED = "it is compressed: name a SigMF archive as the file, unpack anything else, or pipe in its bare samples"
+_TAR = "it is a tar archive: name a SigMF archive as the file, and unpack anything else"
 _MATLAB = (
     "it is a MATLAB file: in MATLAB, write the samples x with "
     "f = fopen('take.cf32', 'w'); fwrite(f, [real(x(:)) imag(x(:))].', 'float32'); fclose(f)"
@@ -25,6 +26,7 @@ _SIGNATURES = {
     rb"\x89HDF\r\n": _HDF5,
     rb"ZIQ[_2]": _ZIQ,
     rb"fLaC|OggS|RIFX|riff\.\x91": _AUDIO,
+    rb"(?s).{257}ustar[ \0]": _TAR,
     rb"BLUE(EEEI|IEEE)": _BLUE,
     rb"\x1f\x8b\x08[\0\x08]|\xfd7zXZ|BZh\d1AY|\(\xb5/\xfd|PK\x03\x04|7z\xbc\xaf": _COMPRESSED,
 }

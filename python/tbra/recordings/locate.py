@@ -1,57 +1,67 @@
-"""From the name that a user gives to the layout of a recording."""
+"""From the name that a user gives to the layouts of a recording."""
 
 from pathlib import Path
 
 from tbra.errors import InputError
 from tbra.recordings import sigmf_files
+from tbra.recordings.archives import archive_members
 from tbra.recordings.foreign import read_head, refuse_foreign
 from tbra.recordings.layout import Layout
 from tbra.recordings.meta_sink import DETACHED, is_meta_sink, meta_sink_layout
 from tbra.recordings.npy import is_npy, npy_layout
 from tbra.recordings.raw import raw_layout
-from tbra.recordings.samples import SampleFormat
+from tbra.recordings.samples import FormatError, SampleFormat
 from tbra.recordings.sdriq import is_sdriq, sdriq_layout
 from tbra.recordings.sigmf_files import ARCHIVE, COLLECTION, DATA, META, sibling
+from tbra.recordings.sources import File
 from tbra.recordings.wav import is_wav, wav_layout
 
+_PACKED = tuple(f"{ARCHIVE}.{ending}" for ending in ("gz", "xz", "zip"))
 
-def locate(name: str, given: SampleFormat | None) -> Layout:
-    """The layout of the recording called `name`; "-" is standard input. `given` is the user's format."""
+
+def locate(name: str, given: SampleFormat | None) -> list[Layout]:
+    """The layout of the recording called `name`, or those of a collection.
+
+    "-" is standard input. `given` is the user's format.
+    """
     if name == "-":
-        return Layout(None)
+        return [Layout(File(None))]
     path = Path(name)
     if not path.exists() or path.is_dir():
         # A base name, as in "take", "take." or "take.sigmf-" when a shell has completed it that far.
         base = Path(name.removesuffix(".sigmf-").removesuffix(ARCHIVE).removesuffix("."))
-        for ending in (META, ARCHIVE, DATA, COLLECTION):
+        for ending in (META, ARCHIVE, DATA, COLLECTION, *_PACKED):
             if found := sibling(base, ending):
                 return locate(str(found), given)
         raise InputError("it is a folder" if path.is_dir() else "no such file")
     if not path.is_file():
-        return raw_layout(path, given)
+        return [raw_layout(path, given)]
     if not path.stat().st_size:
         raise InputError("the file is empty")
-    return _sigmf_layout(path, given) or _other_layout(path, given)
+    if path.suffix.lower() == COLLECTION:
+        return sigmf_files.collection_layouts(path, given)
+    if layout := _pair_layout(path, given):
+        return [layout]
+    head = read_head(path)
+    if path.suffix.lower() != ".npz" and (members := archive_members(path, head)) is not None:
+        return sigmf_files.archive_layouts(members, given)
+    return [_other_layout(path, head, given)]
 
 
-def _sigmf_layout(path: Path, given: SampleFormat | None) -> Layout | None:
+def _pair_layout(path: Path, given: SampleFormat | None) -> Layout | None:
     ending = path.suffix.lower()
     if ending == META:
         return sigmf_files.pair_layout(path, given)
-    if ending == ARCHIVE:
-        return sigmf_files.archive_layout(path, given)
-    if ending == COLLECTION:
-        return sigmf_files.collection_layout(path, given)
     if (meta := sibling(path.with_suffix(""), META)) and (ending == DATA or _names(meta, path)):
         return sigmf_files.pair_layout(meta, given)
     if ending == DATA and not given:
-        raise InputError(f"its {META} file is missing: bring it along, or give --format and --rate")
+        raise FormatError(f"its {META} file is missing: bring it along, or give --format and --rate")
     return None
 
 
-def _other_layout(path: Path, given: SampleFormat | None) -> Layout:
+def _other_layout(path: Path, head: bytes, given: SampleFormat | None) -> Layout:
     """What the file begins with outranks what it is called."""
-    head, ending = read_head(path), path.suffix.lower()
+    ending = path.suffix.lower()
     if is_meta_sink(head):
         data = path.with_suffix("") if ending == DETACHED else path
         if not data.is_file():
@@ -62,7 +72,7 @@ def _other_layout(path: Path, given: SampleFormat | None) -> Layout:
     if is_wav(head):
         return wav_layout(path)
     if is_npy(head):
-        return npy_layout(path)
+        return npy_layout(path, head)
     if is_sdriq(head) or ending == ".sdriq":
         return sdriq_layout(path, head, given)
     refuse_foreign(head, ending)

@@ -10,8 +10,9 @@ from typing import Any, BinaryIO, NamedTuple
 from tbra.dsp.clock import Time
 from tbra.errors import InputError
 from tbra.recordings.captures import Stamp, differ, later
-from tbra.recordings.layout import Layout, Span
+from tbra.recordings.layout import Layout
 from tbra.recordings.samples import SampleFormat, real_valued
+from tbra.recordings.sources import File, Span
 
 log = logging.getLogger("tbra")
 
@@ -64,7 +65,7 @@ def meta_sink_layout(data: Path, headers: Path, given: SampleFormat | None) -> L
         )
     rate = first.rate if 0 < first.rate < math.inf else None
     stamps = list(_stamps([header for header, _ in runs], 2 * sample_format.width)) if rate else []
-    return Layout(data, "File Meta Sink's header", spans, sample_format, rate, stamps=stamps)
+    return Layout(File(data), "File Meta Sink's header", spans, sample_format, rate, stamps=stamps)
 
 
 def _runs(file: BinaryIO, inline: bool) -> Iterator[tuple[_Header, int]]:

@@ -6,16 +6,16 @@ captures, so it serves only for writing.
 
 import json
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from tbra import limits
 from tbra._text import decode_text
 from tbra.errors import InputError
 from tbra.recordings.captures import Stamp, parse_datetime
-from tbra.recordings.layout import Layout, Span
+from tbra.recordings.layout import Layout
 from tbra.recordings.samples import SampleFormat, parse_format, real_valued
 from tbra.recordings.signal import FORMAT_VERSION, stored_signal
+from tbra.recordings.sources import Source, Span
 
 
 class Metadata:
@@ -49,8 +49,8 @@ class Metadata:
         self._datatype = self._global.get("core:datatype")
         self._format, self.is_real = parse_format(str(self._datatype).strip())
 
-    def layout(self, path: Path, start: int, size: int, given: SampleFormat | None) -> Layout:
-        """The layout of a dataset that fills `size` bytes of `path` from `start` on."""
+    def layout(self, source: Source, start: int, size: int, given: SampleFormat | None) -> Layout:
+        """The layout of a dataset that fills `size` bytes of `source` from `start` on."""
         channels, origin = _whole(self._global, "core:num_channels", 1), "the SigMF metadata"
         if not (sample_format := given or self._format):
             raise InputError(f"core:datatype is {self._datatype!r:.40}, which is no SigMF datatype: give --format")
@@ -65,7 +65,10 @@ class Metadata:
         stamps = [_stamp(sample, capture) for sample, capture in captures]
         checksum = self._global.get("core:sha512")
         covered = (str(checksum).strip().lower(), (start, size)) if checksum else None
-        return Layout(path, origin, spans, sample_format, rate, channels, self.signal, stamps, covered)
+        frequency = None
+        with suppress(InputError, LookupError):  # the samples can be read without it
+            frequency = _number(captures[0][1], "core:frequency")
+        return Layout(source, origin, spans, sample_format, rate, channels, self.signal, stamps, covered, frequency)
 
     def _numbered_captures(self) -> list[tuple[int, dict[str, Any]]]:
         """The captures in order, each with its first sample, counted from the dataset's first."""

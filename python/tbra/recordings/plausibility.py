@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from tbra.errors import InputError
-from tbra.recordings.samples import SampleFormat
+from tbra.recordings.samples import FormatError, SampleFormat
 
 _ENOUGH = 2048  # telling values, from which a share or a variance is known within a few percent
 # Read with the wrong sign, small values become large: the variance is at least this many times too high,
@@ -41,7 +40,7 @@ def _check_sign(is_signed: bool, data: np.ndarray) -> bool:
         read, likely = "signed", "unsigned, as rtl_sdr writes them: give --format cu8"
         if not is_signed:
             read, likely = "unsigned", "signed, as hackrf_transfer writes them: give --format cs8"
-        raise InputError(f"the bytes are read as {read} but look {likely}")
+        raise FormatError(f"the bytes are read as {read} but look {likely}")
     return True
 
 
@@ -61,5 +60,7 @@ def _check_not_doubles(sizes: np.ndarray, negative: np.ndarray) -> bool:
     lower_is_a_sample = np.mean((lower > _ORDINARY[0]) & (lower < _ORDINARY[1])) > 0.5
     # Doubles made from integers have empty lower halves. So has a noiseless carrier along Q, but it keeps its sign.
     if upper_fits and not lower_is_a_sample and (lower.any() or 0.1 < negative[used].mean() < 0.9):
-        raise InputError("the samples are read as cf32 but look like doubles, as NumPy writes them: give --format cf64")
+        raise FormatError(
+            "the samples are read as cf32 but look like doubles, as NumPy writes them: give --format cf64"
+        )
     return True

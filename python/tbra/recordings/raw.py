@@ -7,25 +7,27 @@ from pathlib import Path
 from tbra.errors import InputError
 from tbra.recordings.layout import Layout
 from tbra.recordings.samples import SampleFormat, parse_format, real_valued
+from tbra.recordings.sources import File
 
 log = logging.getLogger("tbra")
 
-_GQRX = re.compile(r"gqrx_\d{8}_\d{6}_\d+_(\d+)_fc", re.IGNORECASE)
+_ANY_CASE = re.IGNORECASE | re.ASCII  # or the long s and the Kelvin sign would count as letters of a unit
+_GQRX = re.compile(r"gqrx_\d{8}_\d{6}_\d+_(\d+)_fc", _ANY_CASE)
 # SatDump's older releases end I and Q in .f32, .s16 and .s8.
-_SATDUMP = re.compile(r"\d+SPS_\d+Hz", re.IGNORECASE)
+_SATDUMP = re.compile(r"\d+SPS_\d+Hz", _ANY_CASE)
 # Universal Radio Hacker joins its fields by hyphens, and writes the decimal point as an underscore: 2_4MSps.
 _URH_POINT = re.compile(r"((?:^|-)[1-9]\d{0,2})_(?=\d{1,3}[KM]Sps)|(hz-[1-9]\d{0,2})_(?=\d{1,3}[km]sps)")
 # As rtl_433 names files: "250k" and "2Msps" are rates, "915M" is a frequency.
-_RATE = re.compile(r"(?<![a-z0-9.,])(\d+(?:\.\d+)?)(k|[km]?sps)(?![a-z0-9])", re.IGNORECASE)
+_RATE = re.compile(r"(?<![a-z0-9.,])(\d+(?:\.\d+)?)(k|[km]?sps)(?![a-z0-9])", _ANY_CASE)
 _UNITS = {"k": 1e3, "m": 1e6, "s": 1.0}
 # Beside one of these words, "500k" is not the sample rate.
 _OTHER = (
     "(?<![a-z])(?:offset|off|ofs|shift|shifted|cfo|if|lo|fc|freq|frequency|tone|bw|bandwidth|span|filter|lpf"
     "|dev|deviation|baud|sym|symbols?|chips?|blf|samples)(?:[-_ ]?rate)?(?![a-z])"
 )
-_OTHER_BEFORE = re.compile(rf"{_OTHER}[-+_= ]+(?:(?:minus|plus|neg)[-_ ]+)?$", re.IGNORECASE)
-_OTHER_AFTER = re.compile(rf"[-_ ]+{_OTHER}", re.IGNORECASE)
-_NUMBER_BEFORE = re.compile(r"(?<![a-z0-9.,])([1-9]\d?)[-_ ]$", re.IGNORECASE)
+_OTHER_BEFORE = re.compile(rf"{_OTHER}[-+_= ]+(?:(?:minus|plus|neg)[-_ ]+)?$", _ANY_CASE)
+_OTHER_AFTER = re.compile(rf"[-_ ]+{_OTHER}", _ANY_CASE)
+_NUMBER_BEFORE = re.compile(r"(?<![a-z0-9.,])([1-9]\d?)[-_ ]$", _ANY_CASE)
 
 
 def raw_layout(path: Path, given: SampleFormat | None) -> Layout:
@@ -35,7 +37,7 @@ def raw_layout(path: Path, given: SampleFormat | None) -> Layout:
         raise InputError(real_valued(path.suffix, found))
     if not found and _GQRX.search(path.name):
         found = SampleFormat("f", 4)
-    return Layout(path, "the file's name", format=found)
+    return Layout(File(path), "the file's name", format=found)
 
 
 def rate_in_name(name: str) -> float:

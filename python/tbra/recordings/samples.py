@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tbra.errors import InputError
+
 _ALIASES = {
     "cfile": "cf32",
     "complex": "cf32",
@@ -22,6 +24,10 @@ FORMATS = (
     "cf32, cf64, cs8, cs16, cs32, cu8, cu16 or cu32, with _be after it if big-endian; or one of these as SigMF "
     f"(ci16_le), UHD (sc16, fc32) or others ({', '.join(_ALIASES)}) spell it"
 )
+
+
+class FormatError(InputError):
+    """The samples' format is unknown, or plainly not the one that they are read in."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 from tbra.errors import InputError
 from tbra.recordings.layout import Layout
 from tbra.recordings.samples import SampleFormat
+from tbra.recordings.sources import File
 
 # The rate, the frequency, the start time, the bits of a sample, a filler, and a CRC-32 of all those.
 _HEADER = struct.Struct("<IQQIII")
@@ -23,7 +24,7 @@ def is_sdriq(head: bytes) -> bool:
 
 def sdriq_layout(path: Path, head: bytes, given: SampleFormat | None) -> Layout:
     """The layout of a file that begins with `head`. A damaged header is skipped if the user gave the format."""
-    layout = Layout(path, "SDRangel's header", [(_HEADER.size, None)])
+    layout = Layout(File(path), "SDRangel's header", [(_HEADER.size, None)])
     if is_sdriq(head):
         rate, _, _, bits, _, _ = _HEADER.unpack_from(head)
         layout.format, layout.sample_rate = _FORMATS[bits], rate or None

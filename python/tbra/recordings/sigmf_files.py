@@ -1,21 +1,20 @@
 """Finding the two parts of a SigMF recording: side by side, in an archive, or through a collection."""
 
 import posixpath
-import tarfile
-from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 
+from tbra import limits
 from tbra.errors import InputError
+from tbra.recordings.archives import Member
 from tbra.recordings.foreign import read_head
 from tbra.recordings.layout import Layout
 from tbra.recordings.metadata import Metadata, check_size, is_file_name, parse_json
 from tbra.recordings.samples import SampleFormat
+from tbra.recordings.sources import File, naming_errors
 from tbra.recordings.wav import is_wav, wav_layout
 
 META, DATA, ARCHIVE, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf-collection"
-_MAX_MEMBERS = 1000
 _MAX_LISTED = 8  # names in a message
 
 
@@ -45,51 +44,69 @@ def pair_layout(meta: Path, given: SampleFormat | None) -> Layout:
     if metadata.is_real and is_wav(read_head(data)):
         # sigmf-python's description of a WAV has the wrong sign at 8 bits, and stops where the size field does.
         return replace(wav_layout(data), signal=metadata.signal)
-    return metadata.layout(data, 0, data.stat().st_size, given)
+    return metadata.layout(File(data), 0, data.stat().st_size, given)
 
 
-def collection_layout(path: Path, given: SampleFormat | None) -> Layout:
-    """The layout of a collection's only recording."""
+def collection_layouts(path: Path, given: SampleFormat | None) -> list[Layout]:
+    """The layouts of a collection's recordings, which lie beside it."""
     check_size(path.stat().st_size)
-    document = parse_json(path.read_bytes())
+    layouts = []
+    for name in _stream_names(path.read_bytes()):
+        if not (meta := sibling(path.with_name(name), META)):
+            raise InputError(f"it is a SigMF collection whose recording, {name!r:.60}, is not beside it")
+        with naming_errors(meta.name):
+            layouts.append(replace(pair_layout(meta, given), name=name))
+    return layouts
+
+
+def archive_layouts(members: dict[str, Member], given: SampleFormat | None) -> list[Layout]:
+    """The layout of an archive's one recording, or those of its collection."""
+    metas, collections = ([name for name in members if name.lower().endswith(end)] for end in (META, COLLECTION))
+    if not metas:
+        raise InputError(f"the archive holds no {META} file, or it was cut: unpack any other kind of recording")
+    if len(metas) == 1:
+        return [_member_layout(members, metas[0], given)]
+    if len(collections) != 1:
+        raise InputError(f"the archive holds {len(metas)} {META} files, {_listed(metas)}: unpack it, and name some")
+    by_name = {posixpath.basename(meta)[: -len(META)]: meta for meta in metas}
+    names = _stream_names(_read_text(members[collections[0]]))
+    if missing := [name for name in names if name not in by_name]:
+        raise InputError(f"the archive lacks {_listed(missing)}, which its collection lists")
+    return [replace(_member_layout(members, by_name[name], given), name=name) for name in names]
+
+
+def _member_layout(members: dict[str, Member], meta: str, given: SampleFormat | None) -> Layout:
+    metadata = Metadata(_read_text(members[meta]))
+    named = posixpath.join(posixpath.dirname(meta), metadata.dataset or "")
+    data = members.get(named) or members.get(meta[: -len(META)] + DATA)
+    if data is None:
+        raise InputError(f"the archive holds no samples for {meta!r:.80}")
+    return metadata.layout(*data, given)
+
+
+def _read_text(member: Member) -> bytes:
+    check_size(member.size)
+    return b"".join(member.source.read([(member.start, member.size)]))
+
+
+def _stream_names(text: bytes) -> list[str]:
+    """The base names of a collection's recordings.
+
+    Its hashes are of their metadata, which users edit, and not of the samples, so they are not checked.
+    """
+    document = parse_json(text)
     try:
         streams = document["collection"]["core:streams"]
         names = [stream["name"] if isinstance(stream, dict) else stream[0] for stream in streams]
     except (LookupError, TypeError):
-        raise InputError("it is a SigMF collection, but core:streams lists no recordings: decode one by name") from None
-    if len(names) != 1:
-        raise InputError(f"it is a SigMF collection of {len(names)} recordings, {_listed(names)}: decode one of those")
-    if not (meta := is_file_name(names[0]) and sibling(base_name(path.with_name(names[0])), META)):
-        raise InputError(f"it is a SigMF collection whose recording, {_listed(names)}, is not beside it")
-    return pair_layout(meta, given)
-
-
-def archive_layout(path: Path, given: SampleFormat | None) -> Layout:
-    """The layout of the one recording in a tar archive, which is read in place."""
-    try:
-        archive = tarfile.open(path, "r:")  # noqa: SIM115
-    except tarfile.TarError:
-        raise InputError("it is not a SigMF archive, which is a tar file without compression") from None
-    with archive:
-        members = {}
-        with suppress(tarfile.TarError):  # an archive that was cut still gives what it has
-            for member in islice(archive, _MAX_MEMBERS):
-                if member.isreg() and not member.issparse() and not posixpath.basename(member.name).startswith("._"):
-                    members[member.name] = member
-    metas = [name for name in members if name.lower().endswith(META)]
-    if not metas:
-        raise InputError(f"the archive holds no {META} file")
-    if len(metas) > 1:
-        raise InputError(f"the archive holds {len(metas)} {META} files, {_listed(metas)}: unpack it, and decode one")
-    check_size(members[metas[0]].size)
-    with path.open("rb") as file:
-        file.seek(members[metas[0]].offset_data)
-        metadata = Metadata(file.read(members[metas[0]].size))
-    named = posixpath.join(posixpath.dirname(metas[0]), metadata.dataset or "")
-    data = members.get(named) or members.get(metas[0][: -len(META)] + DATA)
-    if data is None:
-        raise InputError(f"the archive holds no samples for {metas[0]!r:.80}")
-    return metadata.layout(path, data.offset_data, data.size, given)
+        names = []
+    if not names:
+        raise InputError("it is a SigMF collection, but core:streams lists no recordings: decode one by name")
+    if len(names) > limits.MAX_CHANNELS:
+        raise InputError(f"it is a SigMF collection of {len(names)} recordings; the limit is {limits.MAX_CHANNELS}")
+    if outside := [name for name in names if not is_file_name(name)]:
+        raise InputError(f"it is a SigMF collection whose recording, {_listed(outside)}, is not beside it")
+    return [base_name(Path(name)).name for name in names]
 
 
 def _listed(names: list[str]) -> str:

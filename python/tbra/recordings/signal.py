@@ -1,6 +1,5 @@
 """The `tbra:` keys, which describe the signal in a recording."""
 
-from dataclasses import fields
 from typing import Any
 
 from tbra import limits
@@ -10,13 +9,15 @@ from tbra.scheme.mapping import stored_mapping
 from tbra.scheme.scheme import Scheme
 
 FORMAT_VERSION = 2
-_KEYS = ("symbol_rate", "offset_hz", *(field.name for field in fields(Scheme)))
+# The payloads' length is not among them: each Round carries its own.
+_SCHEME_KEYS = ("sizes", "weights", "id_bits", "mapping", "air", "line_code")
+_KEYS = ("symbol_rate", "offset_hz", *_SCHEME_KEYS)
 _UNWRITTEN = {"air": "burst", "line_code": "fm0", "offset_hz": 0, "payload_bytes": 0}
 
 
 def signal_keys(scheme: Scheme, symbol_rate: float, offset_hz: float) -> dict[str, Any]:
     """The keys to write, at the lowest format version that holds them."""
-    keys: dict[str, Any] = {field.name: getattr(scheme, field.name) for field in fields(Scheme)}
+    keys: dict[str, Any] = {key: getattr(scheme, key) for key in _SCHEME_KEYS}
     keys |= {"mapping": str(scheme.mapping), "symbol_rate": symbol_rate, "offset_hz": offset_hz}
     keys["format_version"] = 2 if scheme.is_backscatter else 1
     return {f"tbra:{key}": value for key, value in keys.items() if value != _UNWRITTEN.get(key)}

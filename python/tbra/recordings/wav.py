@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from tbra.errors import InputError
-from tbra.recordings.layout import Layout, Span
+from tbra.recordings.layout import Layout
 from tbra.recordings.samples import SampleFormat
+from tbra.recordings.sources import File, Span
 
 log = logging.getLogger("tbra")
 
@@ -83,4 +84,4 @@ def _layout(path: Path, form: bytes, span: Span) -> Layout:
     if (coding, bits) not in _KINDS:
         raise InputError(f"the WAV file's coding ({coding}, {bits} bits) is neither plain PCM nor float")
     sample_format = SampleFormat(_KINDS[coding, bits], bits // 8)
-    return Layout(path, "the WAV header", [span], sample_format, rate or None, channels // 2)
+    return Layout(File(path), "the WAV header", [span], sample_format, rate or None, channels // 2)

@@ -1,0 +1,126 @@
+"""Where a recording's bytes come from, a piece at a time: a file or a pipe, a compressed file, or an array's rows."""
+
+import lzma
+import select
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Protocol
+
+import numpy as np
+
+from tbra.errors import InputError
+
+Span = tuple[int, int | None]  # the first byte and the number of bytes; None runs to the end
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+# What the standard library raises for damaged compressed data.
+UNPACKING_ERRORS = (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+_PIECE = 1 << 19  # bytes read at a time
+_PATIENCE = 0.2  # seconds to wait on a pipe before giving the caller a chance to stop
+
+
+class Source(Protocol):
+    """A run of bytes."""
+
+    @property
+    def size(self) -> int | None:
+        """How many there are; None for a pipe."""
+
+    def read(self, spans: Iterable[Span]) -> Iterator[bytes]:
+        """Those of the spans, as far as they exist. A pipe that stays silent gives empty pieces."""
+
+
+@dataclass(frozen=True)
+class File:
+    """A file or a pipe; a `path` of None is standard input."""
+
+    path: Path | None
+
+    @property
+    def size(self) -> int | None:
+        """In bytes; None for a pipe."""
+        return self.path.stat().st_size if self.path and self.path.is_file() else None
+
+    def read(self, spans: Iterable[Span]) -> Iterator[bytes]:
+        """The bytes of the spans. A pipe that stays silent gives empty pieces."""
+        with open(self.path or 0, "rb", buffering=0, closefd=self.path is not None) as file:
+            for start, left in spans:
+                if file.seekable() and (start, left) != (0, None):
+                    file.seek(min(start, file.seek(0, 2)))
+                yield from _pieces(file, left, lambda: bool(select.select([file], [], [], _PATIENCE)[0]))
+
+
+@dataclass(frozen=True)
+class Packed:
+    """The `size` bytes that a compressed file, or one `member` of it, unpacks to. Nothing is written to the disk."""
+
+    path: Path
+    member: str
+    open: Opener = field(compare=False)
+    size: int
+
+    def read(self, spans: Iterable[Span]) -> Iterator[bytes]:
+        """The bytes of the spans."""
+        try:
+            with self.open() as file, suppress(EOFError):  # a file that was cut still gives what it has
+                for start, left in spans:
+                    if start < self.size:
+                        file.seek(start)
+                        yield from _pieces(file, self.size - start if left is None else min(left, self.size - start))
+        except UNPACKING_ERRORS as error:
+            raise InputError(f"it is damaged, and cannot be unpacked: {error}") from None
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A file's `rows` of `length` items each from byte `start` on, read as if they were interleaved item by item."""
+
+    path: Path
+    start: int
+    rows: int
+    length: int
+    item_size: int
+
+    @property
+    def size(self) -> int:
+        """In bytes. If the file was cut, each row ends where the last one does."""
+        held = (self.path.stat().st_size - self.start) // self.item_size - (self.rows - 1) * self.length
+        return min(max(held, 0), self.length) * self.rows * self.item_size
+
+    def read(self, spans: Iterable[Span]) -> Iterator[bytes]:
+        """All of the bytes: an array has no other span."""
+        length, step = self.size // (self.rows * self.item_size), _PIECE // (self.rows * self.item_size)
+        with self.path.open("rb") as file:
+            for first in range(0, length, step):
+                items = np.zeros((self.rows, min(step, length - first)), f"V{self.item_size}")
+                for row, each in enumerate(items):
+                    file.seek(self.start + (row * self.length + first) * self.item_size)
+                    file.readinto(each.view(np.uint8).data)
+                yield items.T.tobytes()
+
+
+@contextmanager
+def naming_errors(name: str) -> Iterator[None]:
+    """Put a file's name before whatever goes wrong with it."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{name}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror or error}") from None
+
+
+def _pieces(file: IO[bytes], left: int | None, is_ready: Callable[[], bool] = lambda: True) -> Iterator[bytes]:
+    while left != 0:
+        if not is_ready():
+            yield b""
+        elif data := file.read(min(left or _PIECE, _PIECE)):
+            left = None if left is None else left - len(data)
+            yield data
+        else:
+            return
