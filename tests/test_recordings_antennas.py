@@ -1,5 +1,6 @@
 """The ways in which several antennas are saved."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import tbra
 from helpers import cli, lines, summary
 from sample_files import PARTS, SIGNAL, archive, collection, holds_the_signal, metadata, pair, read, stored
 from tbra import InputError, Recording, SettingError
+from tbra.air.formats import air_format
 from tbra.channel.samples import SamplePath
 from tbra.recordings.skew import aligned
 
@@ -155,3 +157,12 @@ def test_decode_hints_at_interleaved_antennas_and_reads_them_aligned(scheme):
     done = cli(*command, "--antennas", 2, "--json")
     assert [(frame["ids"], frame["reliable"]) for frame in lines(done.stdout)] == [(ids, True) for ids in sent]
     assert summary(done)["skew"].startswith("antenna 1 was 25 sample(s) late")
+
+
+@pytest.mark.parametrize("skew", [0, 1, 4, -37, 900])
+def test_a_stream_of_bursts_that_cannot_be_aligned_has_its_skew_named(skew):
+    (first, second), _ = two_antennas(BURSTS)
+    sync = air_format(BURSTS).synchroniser(BURSTS, 1e6, antennas=2)
+    sync.push(np.array([first, np.roll(second, skew)]))
+    named = re.findall(r"hear the bursts (\d+) samples apart", " ".join(sync.warnings(ended=True)))
+    assert list(map(int, named)) == pytest.approx([abs(skew)] * (abs(skew) > 1), abs=1)

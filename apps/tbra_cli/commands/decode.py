@@ -42,7 +42,11 @@ def run(args: argparse.Namespace) -> None:
     scheme, rates = recording.scheme, (recording.sample_rate, recording.symbol_rate)
     _check_readable(recording, args.decoder)
     reader = blocks.reader(
-        scheme, *rates, offset_hz=recording.offset_hz, antennas=recording.antennas, **options.decoding(args, scheme)
+        scheme if recording.names_scheme else None,
+        *rates,
+        offset_hz=recording.offset_hz,
+        antennas=recording.antennas,
+        **options.decoding(args, scheme),
     )
     printer = Printer(scheme, output, args.json)
 

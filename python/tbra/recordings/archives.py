@@ -8,19 +8,25 @@ import re
 import struct
 import tarfile
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 from tbra import limits
 from tbra.errors import InputError
-from tbra.recordings.sources import UNPACKING_ERRORS, File, Packed, Source
+from tbra.recordings.foreign import TAR
+from tbra.recordings.sources import File, Member, Span, read_pieces
 
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+# What the standard library raises for damaged compressed data.
+_UNPACKING_ERRORS = (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _MAX_MEMBERS = 1000
-_TAR = re.compile(rb".{257}ustar", re.DOTALL)
 _ZIP = b"PK\x03\x04"
 _COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b\x08": gzip.open, rb"\xfd7zXZ": lzma.open, rb"BZh\d1AY": bz2.open}
 _HEADER_BYTES = 512
@@ -29,12 +35,27 @@ _TRAILER_BYTES = 2**20  # far more than the padding that follows a tar's last me
 _BAD_HEADER = (tarfile.TarError, ValueError, OverflowError, LookupError, RecursionError, struct.error)
 
 
-class Member(NamedTuple):
-    """A file: the `size` bytes of `source` from `start` on."""
+@dataclass(frozen=True)
+class Packed:
+    """The `size` bytes that a compressed file, or one `member` of it, unpacks to. Nothing is written to the disk."""
 
-    source: Source
-    start: int
+    path: Path
+    member: str
+    open: Opener = field(compare=False)
     size: int
+
+    def read(self, spans: Iterable[Span]) -> Iterator[bytes]:
+        """The bytes of the spans."""
+        try:
+            with self.open() as file, suppress(EOFError):  # a file that was cut still gives what it has
+                for start, left in spans:
+                    if start < self.size:
+                        file.seek(start)
+                        yield from read_pieces(
+                            file, self.size - start if left is None else min(left, self.size - start)
+                        )
+        except _UNPACKING_ERRORS as error:
+            raise InputError(f"it is damaged, and cannot be unpacked: {error}") from None
 
 
 def archive_members(path: Path, head: bytes) -> dict[str, Member] | None:
@@ -45,12 +66,12 @@ def archive_members(path: Path, head: bytes) -> dict[str, Member] | None:
             members = _zip_members(path)
         elif unpack and (".sigmf." in path.name.lower() or _holds_tar(unpack, path)):
             members = _packed_tar_members(unpack, path)
-        elif _TAR.match(head) or path.suffix.lower() == ".sigmf":  # the oldest kind of tar has no signature
+        elif re.match(TAR, head) or path.suffix.lower() == ".sigmf":  # the oldest kind of tar has no signature
             with path.open("rb") as file:
                 members = {each.name: Member(File(path), each.offset_data, each.size) for each in _tar_entries(file)}
         else:
             return None
-    except (*UNPACKING_ERRORS, *_BAD_HEADER, NotImplementedError) as error:
+    except (*_UNPACKING_ERRORS, *_BAD_HEADER, NotImplementedError) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(f"the archive is damaged or cut, and cannot be read: {error!s:.80}") from None
@@ -60,8 +81,8 @@ def archive_members(path: Path, head: bytes) -> dict[str, Member] | None:
 
 def _holds_tar(unpack: Any, path: Path) -> bool:
     """False also for samples that begin like a compressed file by chance."""
-    with suppress(EOFError, *UNPACKING_ERRORS), unpack(path) as file:
-        return bool(_TAR.match(file.read(_HEADER_BYTES)))
+    with suppress(EOFError, *_UNPACKING_ERRORS), unpack(path) as file:
+        return bool(re.match(TAR, file.read(_HEADER_BYTES)))
     return False
 
 

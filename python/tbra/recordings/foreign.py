@@ -21,14 +21,16 @@ _AUDIO = "it is an audio file other than WAV: convert it, as with `sox FILE take
 _BLUE = "it is a MIDAS BLUE file: convert it with sigmf-python's `sigmf_convert`"
 
 # Each is long enough that no samples begin with it by chance.
+TAR = rb"(?s:.{257})ustar[ \0]"
+_PACKED = rb"\x1f\x8b\x08[\0\x08]|\xfd7zXZ|BZh\d1AY|\(\xb5/\xfd|PK\x03\x04|7z\xbc\xaf"
 _SIGNATURES = {
     rb"MATLAB \d\.\d MAT-file": _MATLAB,
     rb"\x89HDF\r\n": _HDF5,
     rb"ZIQ[_2]": _ZIQ,
     rb"fLaC|OggS|RIFX|riff\.\x91": _AUDIO,
-    rb"(?s).{257}ustar[ \0]": _TAR,
+    TAR: _TAR,
     rb"BLUE(EEEI|IEEE)": _BLUE,
-    rb"\x1f\x8b\x08[\0\x08]|\xfd7zXZ|BZh\d1AY|\(\xb5/\xfd|PK\x03\x04|7z\xbc\xaf": _COMPRESSED,
+    _PACKED: _COMPRESSED,
 }
 _ENDINGS = {".mat": _MATLAB, ".npz": _NPZ, **dict.fromkeys((".gz", ".xz", ".bz2", ".zst", ".zip"), _COMPRESSED)}
 # Samples that reach a line feed's value, 10, also take the values around it.
@@ -42,6 +44,11 @@ def read_head(path: Path) -> bytes:
     """The first bytes of a regular file."""
     with path.open("rb") as file:
         return file.read(HEAD)
+
+
+def is_packed(head: bytes) -> bool:
+    """Whether a file's first bytes are those of an archive, or of compressed data."""
+    return bool(re.match(TAR, head) or re.match(_PACKED, head))
 
 
 def refuse_foreign(head: bytes, ending: str = "") -> None:

@@ -4,8 +4,7 @@ from pathlib import Path
 
 from tbra.errors import InputError
 from tbra.recordings import sigmf_files
-from tbra.recordings.archives import archive_members
-from tbra.recordings.foreign import read_head, refuse_foreign
+from tbra.recordings.foreign import is_packed, read_head, refuse_foreign
 from tbra.recordings.layout import Layout
 from tbra.recordings.meta_sink import DETACHED, is_meta_sink, meta_sink_layout
 from tbra.recordings.npy import is_npy, npy_layout
@@ -43,8 +42,11 @@ def locate(name: str, given: SampleFormat | None) -> list[Layout]:
     if layout := _pair_layout(path, given):
         return [layout]
     head = read_head(path)
-    if path.suffix.lower() != ".npz" and (members := archive_members(path, head)) is not None:
-        return sigmf_files.archive_layouts(members, given)
+    if path.suffix.lower() == ARCHIVE or (is_packed(head) and path.suffix.lower() != ".npz"):
+        from tbra.recordings.archives import archive_members  # the unpackers are slow to import
+
+        if (members := archive_members(path, head)) is not None:
+            return sigmf_files.archive_layouts(members, given)
     return [_other_layout(path, head, given)]
 
 

@@ -35,7 +35,8 @@ class Recording:
         sample_rate, symbol_rate, offset_hz: in Hz.
         sample_format: its name.
         format_origin, rate_origin: where each was taken from, such as "the file's name".
-        scheme: of the frames.
+        scheme: of the frames, unless a Round gives another.
+        names_scheme: False if that is only the default, as neither the file nor the caller names any part of it.
         antennas: A, the channels that are read.
         captures: a (first sample, time) for each run with no samples lost. A time is (seconds, fraction), or None.
         length: in samples; None for a pipe.
@@ -99,7 +100,7 @@ class Recording:
         signal = settings(shared_signal(self._files.tracks, given), given)
         try:
             self.symbol_rate, offset_hz = signal.pop("symbol_rate", SYMBOL_RATE), signal.pop("offset_hz", 0.0)
-            self.scheme = Scheme(**signal)
+            self.scheme, self.names_scheme = Scheme(**signal), bool(signal)
             self._check_rate()
             self.offset_hz = check_offset(offset_hz, self.sample_rate)
         except SettingError as error:

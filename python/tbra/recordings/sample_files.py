@@ -100,7 +100,7 @@ class SampleFiles:
 
 def listed(name: Name | Sequence[Name]) -> list[str]:
     """One name or several, as a list."""
-    return list(map(os.fspath, [name] if isinstance(name, str | os.PathLike) else name))
+    return [os.fspath(name)] if isinstance(name, str | os.PathLike) else [os.fspath(each) for each in name]
 
 
 def _tracks(names: list[str], given: SampleFormat | None) -> list[Track]:

@@ -6,12 +6,11 @@ from pathlib import Path
 
 from tbra import limits
 from tbra.errors import InputError
-from tbra.recordings.archives import Member
 from tbra.recordings.foreign import read_head
 from tbra.recordings.layout import Layout
 from tbra.recordings.metadata import Metadata, check_size, is_file_name, parse_json
 from tbra.recordings.samples import SampleFormat
-from tbra.recordings.sources import File, naming_errors
+from tbra.recordings.sources import File, Member, naming_errors
 from tbra.recordings.wav import is_wav, wav_layout
 
 META, DATA, ARCHIVE, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf-collection"

@@ -12,7 +12,7 @@ FORMAT_VERSION = 2
 # The payloads' length is not among them: each Round carries its own.
 _SCHEME_KEYS = ("sizes", "weights", "id_bits", "mapping", "air", "line_code")
 _KEYS = ("symbol_rate", "offset_hz", *_SCHEME_KEYS)
-_UNWRITTEN = {"air": "burst", "line_code": "fm0", "offset_hz": 0, "payload_bytes": 0}
+_UNWRITTEN = {"air": "burst", "line_code": "fm0", "offset_hz": 0}
 
 
 def signal_keys(scheme: Scheme, symbol_rate: float, offset_hz: float) -> dict[str, Any]:

@@ -1,24 +1,17 @@
-"""Where a recording's bytes come from, a piece at a time: a file or a pipe, a compressed file, or an array's rows."""
+"""Where a recording's bytes come from, a piece at a time: a file, a pipe, or an array's rows."""
 
-import lzma
 import select
-import zipfile
-import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
-from dataclasses import dataclass, field
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Protocol
+from typing import IO, NamedTuple, Protocol
 
 import numpy as np
 
 from tbra.errors import InputError
 
 Span = tuple[int, int | None]  # the first byte and the number of bytes; None runs to the end
-Opener = Callable[[], AbstractContextManager[IO[bytes]]]
-
-# What the standard library raises for damaged compressed data.
-UNPACKING_ERRORS = (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 _PIECE = 1 << 19  # bytes read at a time
 _PATIENCE = 0.2  # seconds to wait on a pipe before giving the caller a chance to stop
@@ -52,28 +45,7 @@ class File:
             for start, left in spans:
                 if file.seekable() and (start, left) != (0, None):
                     file.seek(min(start, file.seek(0, 2)))
-                yield from _pieces(file, left, lambda: bool(select.select([file], [], [], _PATIENCE)[0]))
-
-
-@dataclass(frozen=True)
-class Packed:
-    """The `size` bytes that a compressed file, or one `member` of it, unpacks to. Nothing is written to the disk."""
-
-    path: Path
-    member: str
-    open: Opener = field(compare=False)
-    size: int
-
-    def read(self, spans: Iterable[Span]) -> Iterator[bytes]:
-        """The bytes of the spans."""
-        try:
-            with self.open() as file, suppress(EOFError):  # a file that was cut still gives what it has
-                for start, left in spans:
-                    if start < self.size:
-                        file.seek(start)
-                        yield from _pieces(file, self.size - start if left is None else min(left, self.size - start))
-        except UNPACKING_ERRORS as error:
-            raise InputError(f"it is damaged, and cannot be unpacked: {error}") from None
+                yield from read_pieces(file, left, lambda: bool(select.select([file], [], [], _PATIENCE)[0]))
 
 
 @dataclass(frozen=True)
@@ -104,6 +76,14 @@ class Rows:
                 yield items.T.tobytes()
 
 
+class Member(NamedTuple):
+    """A file: the `size` bytes of `source` from `start` on."""
+
+    source: Source
+    start: int
+    size: int
+
+
 @contextmanager
 def naming_errors(name: str) -> Iterator[None]:
     """Put a file's name before whatever goes wrong with it."""
@@ -115,7 +95,8 @@ def naming_errors(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error.strerror or error}") from None
 
 
-def _pieces(file: IO[bytes], left: int | None, is_ready: Callable[[], bool] = lambda: True) -> Iterator[bytes]:
+def read_pieces(file: IO[bytes], left: int | None, is_ready: Callable[[], bool] = lambda: True) -> Iterator[bytes]:
+    """The next `left` bytes of a file, or all for None."""
     while left != 0:
         if not is_ready():
             yield b""

@@ -10,6 +10,7 @@ from tbra.air.base import SYMBOL_RATE, Reception, check_offset
 from tbra.air.burst.acquire import ECHO, TONES, Acquirer
 from tbra.air.burst.format import MARKER_LENGTH, burst_length, max_cfo, samples_per_symbol
 from tbra.air.burst.search import Marker, MarkerSearch
+from tbra.air.burst.skew import marker_skew
 from tbra.air.intake import Intake
 from tbra.dsp.window import is_clipped
 from tbra.scheme.scheme import Scheme
@@ -17,6 +18,7 @@ from tbra.scheme.scheme import Scheme
 # Of the signal's power. One echo cannot spread so much over other symbols. A burst whose carrier is a whole symbol
 # rate off does: only its band's edge passes the filter, and there it looks like a burst on the right carrier.
 _MOST_SPREAD = 1.5
+_SKEW_CHECKS = 4  # bursts, at the start and after each gap: only lost samples change a skew
 
 
 class BurstSynchroniser:
@@ -49,6 +51,7 @@ class BurstSynchroniser:
         self._heads: deque[Marker] = deque()
         self._last_head = self._last_tail = -np.inf
         self._off_frequency = self._under_unsteady_tone = 0
+        self._skew, self._skew_checks = 0, _SKEW_CHECKS
         self.counts = self._intake.counts
 
     def push(self, samples: np.ndarray) -> list[Reception]:
@@ -60,6 +63,7 @@ class BurstSynchroniser:
     def mark_gap(self) -> None:
         """Say that samples were lost before the next ones. A burst that spans the place is dropped."""
         self._intake.mark_gap()
+        self._skew_checks = _SKEW_CHECKS
 
     def warnings(self, ended: bool) -> list[str]:
         """What a user should be told about the stream so far. `ended` says that it will not go on."""
@@ -70,7 +74,12 @@ class BurstSynchroniser:
                 f"{self._under_unsteady_tone} burst(s) lay under a strong tone whose phase noise hid part of them: "
                 "weaken the tone, or move it out of the signal's band"
             )
-        if self._off_frequency:
+        if self._skew:
+            texts.append(
+                f"the antennas hear the bursts {self._skew} samples apart: start their streams together, or record "
+                "them, as a file's antennas are aligned when it is read"
+            )
+        elif self._off_frequency:
             texts.append(
                 f"{self._off_frequency} burst(s) seem to be a symbol rate off in frequency, and were left out: "
                 f"the signal must lie {reach}"
@@ -143,6 +152,9 @@ class BurstSynchroniser:
             self.counts.cut_bursts += 1
             return None
         signals = self._intake.read(first, end)
+        if len(signals) > 1 and self._skew_checks:
+            self._skew_checks -= 1
+            self._skew = self._skew or marker_skew(signals, self._ratio, head.cfo)
         burst = self._acquirer.acquire(head, signals)
         if burst is None:
             self.counts.misfits += 1
