@@ -75,6 +75,6 @@ if isinstance(example, Qt.QWidget):
 example.wait()
 tbra.raise_failure()
 later = [] if moved is None else reports[moved:]
-Path("result.json").write_text(json.dumps(result | {"frames": reports[:moved], "later": later}))
+Path("result.json").write_text(json.dumps(result | {"frames": reports[:moved], "later": later}, default=bytes.hex))
 if sys.platform == "linux":
     ctypes.CDLL(None).mallopt(M_PERTURB, 256)  # clear what is freed from here on, so that a use of it crashes

@@ -49,3 +49,11 @@ def test_the_backscatter_example_draws_its_tags_and_follows_its_sliders():
     assert not result["hidden"]
     assert np.abs(last["clock_errors"])[np.isin(last["ids"], last["sent"])].max() < 0.025
     assert last["noise_var"] == pytest.approx(10**-2.5, rel=0.3)
+
+
+def test_the_payloads_example_shows_the_epcs_that_were_sent():
+    result = play("loopback_payloads", 1)
+    first = result["frames"][0]
+    assert (first["payload_bytes"], first["total_payloads_sent"], first["total_false_payloads"]) == (12, 64, 0)
+    assert "payloads" in result["heading"]
+    assert not result["hidden"]
