@@ -13,7 +13,7 @@ from pathlib import Path
 
 from timing import RELEASE, unpacked_release
 
-TURNS = 9
+TURNS = 7
 COMMANDS = {
     "loopback, one burst": ["loopback", "--devices", "4", "--frames", "1"],
     "loopback, one frame of tags": ["loopback", "--air", "backscatter", "--devices", "4", "--frames", "1"],
@@ -24,6 +24,7 @@ COMMANDS = {
 def processor_seconds(source: Path, arguments: list[str]) -> float:
     """Of `tbra` from this source tree, from the start of Python to its exit."""
     environment = os.environ | {"PYTHONPATH": f"{source / 'python'}{os.pathsep}{source / 'apps'}"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an install has its bytecode
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     subprocess.run([sys.executable, "-m", "tbra_cli", *arguments], env=environment, check=True, capture_output=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)

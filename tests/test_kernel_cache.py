@@ -13,6 +13,7 @@ import pytest
 from helpers import run
 from tbra import make_decoder
 from tbra.compute import internals
+from tbra.compute.jit import kernel
 
 FILES = {
     "sizes": "WIDTH = 2\nDEPTH = 3\nUNUSED = 0\n",
@@ -147,3 +148,15 @@ def test_a_numba_that_will_not_do_is_named_with_the_remedy(cause, monkeypatch):
         monkeypatch.setattr("numba.__version__", "0.56.4")
     with pytest.raises(ImportError, match=rf"cannot use Numba 0.*{cause}.*pip install 'numba>=0.59,<"):
         runpy.run_path(internals.__file__)
+
+
+def test_a_new_kernel_can_call_one_that_was_loaded(call):
+    call()
+    whole = importlib.import_module("whole")
+    try:
+        outer, pair = whole.outer, sys.modules["parts"].Pair(5, 7)
+        assert kernel(lambda pair: outer(pair) + 1)(pair) == FIRST + 1
+        assert outer.stats.cache_hits
+    finally:
+        for name in FILES:
+            sys.modules.pop(name, None)

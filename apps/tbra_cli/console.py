@@ -4,17 +4,29 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from typing import TextIO
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any, TextIO
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-_console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+@cache
+def _terminal() -> Any:
+    """Rich's console, if standard error is a terminal. Rich is slow to import, and a pipe has no use for it."""
+    if not (sys.stderr and sys.stderr.isatty()) and not os.environ.keys() & {"FORCE_COLOR", "TTY_COMPATIBLE"}:
+        return None
+    from rich.console import Console
+
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    return console if console.is_terminal else None
 
 
 def say(text: str) -> None:
     """Write one line."""
-    _console.print("".join(char if char.isprintable() else ascii(char)[1:-1] for char in text), soft_wrap=True)
+    line = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    if terminal := _terminal():
+        terminal.print(line, soft_wrap=True)
+    elif sys.stderr:
+        print(f"{line}\n", end="", file=sys.stderr, flush=True)  # in one piece, as several threads write
 
 
 def warn(text: str) -> None:
@@ -32,19 +44,29 @@ def summary(title: str, rows: Sequence[tuple[str, ...]]) -> None:
 
 def is_terminal() -> bool:
     """Whether a person is watching."""
-    return _console.is_terminal
+    return _terminal() is not None
 
 
-def progress(time_left: bool = True) -> Progress:
+class _NoProgress:
+    """Takes the calls of Rich's `Progress`, and shows nothing."""
+
+    def __getattr__(self, name: str) -> Any:
+        return lambda *arguments, **keywords: None
+
+
+def progress(time_left: bool = True) -> AbstractContextManager[Any]:
     """A progress bar, shown only on a terminal."""
+    if not is_terminal():
+        return nullcontext(_NoProgress())
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
     return Progress(
         *columns,
         *[TimeRemainingColumn()] * time_left,
-        console=_console,
+        console=_terminal(),
         transient=True,
         redirect_stdout=False,
-        disable=not is_terminal(),
     )
 
 

@@ -6,7 +6,6 @@ share a folder. A cache that cannot be read or written costs only the time to co
 
 import hashlib
 import os
-import pickle
 import sys
 import time
 import uuid
@@ -54,7 +53,7 @@ class KernelCache:
                 if checksum == hashlib.sha256(packed).digest():
                     with suppress(OSError):
                         os.utime(folder / name)
-                    return internals.unpack(context, pickle.loads(packed))
+                    return internals.unpack(context, packed)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

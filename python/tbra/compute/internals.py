@@ -1,12 +1,15 @@
 """All that the project takes from Numba beyond its public API, and the releases known to offer it.
 
-llvmlite is used only through its public `ir` module, and each release of Numba pins its own.
+llvmlite is used only through its public `ir` and `binding` modules, and each release of Numba pins its own.
 """
 
+import pickle
 import re
+from functools import partial
 from typing import Any
 
 import numba
+from llvmlite import binding
 
 # (major, minor). pyproject.toml declares the same range. A later release is used if it has all that is named below.
 OLDEST, NEWEST = (0, 59), (0, 68)
@@ -25,12 +28,14 @@ if tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) < OLDEST:
     raise _unsupported("it is too old")
 try:
     from numba.core import cgutils
+    from numba.core.codegen import JITCodeLibrary
     from numba.core.compiler import CompileResult
     from numba.core.cpu import CPUTargetOptions
     from numba.core.runtime import rtsys
     from numba.core.serialize import dumps
 
     _reduce, _rebuild = CompileResult._reduce, CompileResult._rebuild
+    _linked_module = JITCodeLibrary._get_module_for_linking
     for _option in (*NO_RUNTIME, *NO_WRAPPERS):
         getattr(CPUTargetOptions, _option)
 except (ImportError, AttributeError) as error:
@@ -54,8 +59,17 @@ def pack(compiled: Any) -> bytes | None:
     return None if compiled.library.has_dynamic_globals else dumps(_reduce(compiled))
 
 
-def unpack(context: Any, unpickled: tuple[Any, ...]) -> Any:
+def unpack(context: Any, packed: bytes) -> Any:
     """Load what `pack` made into this process."""
-    # Numba's own cache refreshes the whole compiler here, which takes a fifth of a second. Kernels need only this.
-    rtsys.initialize(context)
-    return _rebuild(context, *unpickled)
+    # Numba's own cache refreshes the whole compiler here, which takes a fifth of a second. Machine code needs at
+    # most the runtime, and only if it names one of its symbols.
+    if b"NRT_" in packed:
+        rtsys.initialize(context)
+    (name, kind, (machine_code, bitcode)), description, *rest = pickle.loads(packed)
+    # Parsing the bitcode takes longer than all the rest. It is wanted only for the names of the entry points, which
+    # a stub can give, and to compile another kernel that calls this one.
+    entries = description.llvm_func_name, description.llvm_cpython_wrapper_name
+    stub = binding.parse_assembly("\n".join(f'@"{entry}" = global i8 0' for entry in entries)).as_bitcode()
+    compiled = _rebuild(context, (name, kind, (machine_code, stub)), description, *rest)
+    compiled.library._get_module_for_linking = partial(binding.parse_bitcode, bitcode)
+    return compiled
