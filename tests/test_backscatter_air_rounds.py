@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tag_air import FEW, Air, error, query, synchroniser
 from tbra import Scheme
-from tbra.air.commands import SAMPLE_SCALE, CommandListener, CommandShaper, Idle, Query, ReplyShaper
+from tbra.air.commands import SAMPLE_SCALE, Bare, CommandListener, CommandShaper, Idle, Query, ReplyShaper
 from tbra.air.formats import air_format
 from tbra.scheme.rounds import Ack, Round, round_scheme
 
@@ -111,6 +111,13 @@ def test_a_frame_comes_out_of_the_call_that_holds_it():
     sync = synchroniser(DEFAULT)
     for command in [Round(q=3), ack(5), Round(q=3, payload_bytes=1), Idle(1), Round(q=3)]:
         assert len(sync.push(send([command])[0])) == isinstance(command, Round)
+
+
+def test_a_repeated_round_and_longer_waits_give_one_frame_and_no_warning():
+    commands, sync = [Bare(Round(q=3)), Round(q=3), ack(1)], synchroniser(DEFAULT)
+    samples = CommandShaper(1e6, wait_chips=10).shape(commands)
+    assert len(samples) - CommandShaper(1e6).length(commands) == (2 + 8 + 1) * 40
+    assert ([each.round for each in sync.push(samples)], sync.warnings(ended=True)) == ([Round(q=3)], [])
 
 
 def test_a_shaper_of_payloads_sends_their_round():

@@ -1,6 +1,6 @@
 """A reader's commands in both directions, for those who send or hear more than one frame after another."""
 
-from tbra.air.backscatter.command_shaper import Command, CommandShaper, Idle
+from tbra.air.backscatter.command_shaper import Bare, Command, CommandShaper, Idle
 from tbra.air.backscatter.commands import Heard, OtherCommand, Trigger
 from tbra.air.backscatter.format import SAMPLE_SCALE, Query
 from tbra.air.backscatter.listener import CommandListener
@@ -8,6 +8,7 @@ from tbra.air.backscatter.shaper import ReplyShaper
 
 __all__ = [
     "SAMPLE_SCALE",
+    "Bare",
     "Command",
     "CommandListener",
     "CommandShaper",

@@ -12,7 +12,7 @@ from tbra.air.backscatter import format
 from tbra.air.base import SYMBOL_RATE
 from tbra.errors import SettingError, check_real
 from tbra.scheme.line_code import WAIT_CHIPS
-from tbra.scheme.rounds import Ack, Round, round_scheme
+from tbra.scheme.rounds import Ack, Round
 from tbra.scheme.scheme import Scheme
 
 _DEPTH = 0.9
@@ -29,8 +29,14 @@ class Idle(NamedTuple):
     chips: float
 
 
+class Bare(NamedTuple):
+    """A Round without its frame. Sent twice, a Round reaches a tag that misses one."""
+
+    round: Round
+
+
 # A Round stands for its frame too. A scheme is a frame, which has a Round only if its payloads need one.
-Command = Round | Ack | Scheme | Idle
+Command = Round | Ack | Scheme | Idle | Bare
 
 
 class Schedule(NamedTuple):
@@ -53,6 +59,7 @@ class CommandShaper:
     Args:
         symbol_rate: chips a second.
         tari: in seconds. None is 12.5 µs at 250,000 chips a second, and in proportion at other rates.
+        wait_chips: plain carrier that is added to each occasion, and to the pause after a Round or an Ack.
 
     Attributes:
         warnings: what a user should be told about these settings.
@@ -63,11 +70,19 @@ class CommandShaper:
         (7959,)
     """
 
-    def __init__(self, sample_rate: float, symbol_rate: float = SYMBOL_RATE, *, tari: float | None = None) -> None:
+    def __init__(
+        self,
+        sample_rate: float,
+        symbol_rate: float = SYMBOL_RATE,
+        *,
+        tari: float | None = None,
+        wait_chips: float = 0.0,
+    ) -> None:
         self._sample_rate = check_real("the sample rate", sample_rate, 1, limits.MAX_SAMPLE_RATE)
         self._chip_rate = check_real("the symbol rate, which for tags counts chips,", symbol_rate, *format.CHIP_RATES)
         self._chip = self._sample_rate / self._chip_rate
         self._tari = _checked_tari(format.default_tari(symbol_rate) if tari is None else tari, sample_rate, symbol_rate)
+        self._wait = check_real("the added wait in chips", wait_chips, 0, limits.MAX_BURST_SAMPLES) * self._chip
         self._divide_ratio = format.divide_ratio(self._tari, symbol_rate)
         self.warnings = format.trcal_warnings(self._tari, symbol_rate)
 
@@ -89,16 +104,17 @@ class CommandShaper:
                 continue
             if isinstance(command, Scheme) and command.q and command.payload_bytes:
                 command = Round(q=command.q, payload_bytes=command.payload_bytes)
-            if isinstance(command, Round | Ack):
-                notches.append(now + format.notches(command.bits(), self._tari) * self._sample_rate)
-                pause = format.ROUND_PAUSE_CHIPS if isinstance(command, Round) else format.ACK_PAUSE_CHIPS
-                now = notches[-1][-1, 1] + pause * self._chip
-            if not isinstance(command, Ack):
-                scheme = round_scheme(command.q, command.payload_bytes) if isinstance(command, Round) else command
+            if not isinstance(command, Scheme):
+                bits = (command.round if isinstance(command, Bare) else command).bits()
+                notches.append(now + format.notches(bits, self._tari) * self._sample_rate)
+                pause = format.ACK_PAUSE_CHIPS if isinstance(command, Ack) else format.ROUND_PAUSE_CHIPS
+                now = notches[-1][-1, 1] + pause * self._chip + self._wait
+            if isinstance(command, Round | Scheme):
+                scheme = command.scheme if isinstance(command, Round) else command
                 frame, ends = self._frame(scheme)
                 notches.append(now + frame)
                 occasions.append(now + ends)
-                now = occasions[-1][-1] + scheme.listen_chips * self._chip
+                now = occasions[-1][-1] + scheme.listen_chips * self._chip + self._wait
         return Schedule(np.vstack(notches), occasions, math.ceil(now + guard if len(notches) > 1 else now - guard))
 
     def envelope(self, schedule: Schedule) -> np.ndarray:
@@ -113,7 +129,8 @@ class CommandShaper:
 
     def _frame(self, scheme: Scheme) -> tuple[np.ndarray, np.ndarray]:
         """The notches of a page and its triggers, and (N,) where each of them ends, in samples from the start."""
-        listening = scheme.listen_chips * format.samples_per_chip(scheme, self._sample_rate, self._chip_rate)
+        chip = format.samples_per_chip(scheme, self._sample_rate, self._chip_rate)
+        listening = scheme.listen_chips * chip + self._wait
         trcal = format.TRCAL_CHIPS[self._divide_ratio] / self._chip_rate
         page = format.notches(format.page_bits(scheme, self._divide_ratio), self._tari, trcal) * self._sample_rate
         trigger = format.notches(format.TRIGGER_BITS, self._tari) * self._sample_rate
