@@ -83,3 +83,42 @@ def test_the_link_does_not_depend_on_how_the_stream_is_cut(cuts):
 def test_an_impossible_channel_is_refused(settings):
     with pytest.raises(SettingError, match=next(iter(settings))):
         Channel(**settings)
+
+
+@pytest.mark.parametrize("settings", [{}, {"antenna_correlation": 0.7}])
+def test_two_way_fading_is_a_product_whose_way_out_the_antennas_share(settings):
+    logs = np.log(np.abs(draw_crowd(SCHEME, Channel(fading="two-way", antennas=2, **settings), 16000, 1).gains) ** 2)
+    # The log of one Rayleigh fade's power has mean -γ and variance π²/6.
+    assert logs.mean(axis=0) == pytest.approx([-2 * np.euler_gamma] * 2, abs=0.06)
+    assert logs.var(axis=0) == pytest.approx([np.pi**2 / 3] * 2, rel=0.07)
+    assert np.corrcoef(logs.T)[0, 1] == pytest.approx(0.67 if settings else 0.5, abs=0.03)
+
+
+def test_the_correlation_of_antennas_falls_with_their_distance():
+    gains = draw_crowd(SCHEME, Channel(antennas=3, antenna_correlation=0.7), 16000, seed=1).gains
+    assert np.allclose(gains.T @ gains.conj() / 16000, 0.7 ** abs(np.arange(3) - np.arange(3)[:, None]), atol=0.035)
+    with pytest.raises(SettingError, match="scattered paths"):
+        Channel.rough_tags(antenna_correlation=0.5)
+
+
+def test_a_factorys_levels_follow_from_distance_and_far_tags_sleep():
+    hall, field = (Channel.at_levels("factory", fading="none", radius_m=radius) for radius in (50, 120))
+    levels = 20 * np.log10(np.abs(draw_crowd(SCHEME, hall, 16000, seed=1).gains))
+    assert (np.median(levels), np.ptp(levels)) == pytest.approx((0, 43.8 * np.log10(np.hypot(50, 6.5) / 6.5)), abs=0.5)
+    reach = 10 ** ((33 + 6 + 36 - 33.63 - 20 * np.log10(0.915)) / 21.9)
+    awake = np.mean(draw_crowd(SCHEME, field, 16000, seed=1).gains != 0)
+    assert awake == pytest.approx((reach**2 - 6.5**2) / 120**2, abs=0.016)
+
+
+@pytest.mark.parametrize(
+    ("fading", "cause"),
+    [
+        ("nakagami", "two-way, or your own as module:name"),
+        (lambda devices: 1, r"a function of \(rng, devices\)"),
+        (lambda rng, devices: 1j, "must return 3 complex gains"),
+        (lambda rng, devices: [1, np.nan, 1], "not a number"),
+    ],
+)
+def test_what_is_no_fading_is_refused_with_its_cause(fading, cause):
+    with pytest.raises(SettingError, match=cause):
+        draw_crowd(SCHEME, Channel(fading=fading), 3, seed=0)

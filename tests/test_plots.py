@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from helpers import ROOT, cli, refusal
@@ -67,3 +68,43 @@ def test_the_two_formats_default_clocks_make_no_axis():
 
 def read_nothing(scheme, frame):
     return []
+
+
+def curve(missed, **settings):
+    points = [Point(devices=64, channel=Channel(5 * step), **settings) for step in range(len(missed))]
+    return [Row(point, 150, count, missed_squares=count) for point, count in zip(points, missed, strict=True)]
+
+
+def test_the_error_rate_is_logarithmic_and_no_errors_show_as_an_upper_limit():
+    rows = curve([300, 3, 0])
+    axes = plot(rows, metrics="mer").axes[0]
+    limit, line = axes.lines
+    assert (axes.get_yscale(), limit.get_xydata().tolist()) == ("log", [[10, rows[2].mer[2]]])
+    assert np.isnan(line.get_ydata()[2]) and 0 < axes.get_ylim()[0] < 3 / 9600
+    assert [text.get_text() for text in axes.figure.legends[0].get_texts()] == ["dictionary", "no errors: upper limit"]
+
+
+def test_the_legend_names_the_decoder_that_auto_chose():
+    figure = plot(curve([1]) + curve([1], scheme=Scheme(id_bits=32)), receivers=["auto"])
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["dictionary", "cpd"]
+
+
+def test_one_word_stands_for_the_settings_of_rough_tags():
+    channels = Channel(20, "none"), Channel.rough_tags("uniform", snr_db=20)
+    figure = plot([Row(Point(scheme=Scheme(air="backscatter"), channel=channel), 1, 1) for channel in channels])
+    assert figure.axes[0].get_legend_handles_labels()[1] == ["dictionary", "dictionary, rough tags"]
+
+
+def test_a_figure_has_no_type_3_fonts_and_shows_itself_in_a_notebook():
+    figure = plot(curve([300, 0]), metrics="mer")
+    figure.savefig("a.pdf")
+    assert b"/Type3" not in Path("a.pdf").read_bytes() and b"/FontFile2" in Path("a.pdf").read_bytes()
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_rows_print_as_a_table_in_which_names_stay_text():
+    Path("a.csv").write_text(STORED.read_text().replace("saloha-sic", "my:<b>"))
+    rows = read_results("a.csv")
+    heading, first, _ = (line.split() for line in str(rows[:2]).splitlines())
+    assert (heading[:3], first[:5]) == (["receiver", "frames", "MER"], ["my:<b>", "16", "devices", "12", "0.3177"])
+    assert rows._repr_html_().count("<tr>") == 5 and "my:&lt;b&gt;" in rows._repr_html_()

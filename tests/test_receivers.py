@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from rates import most
 from tbra import Channel, Scheme, SettingError, draw_crowd
 from tbra.study import Point, Row
 from tbra.study.receivers.baselines import BASELINES
@@ -86,21 +87,41 @@ def test_the_bound_is_the_likeliest_id_for_each_device_alone():
     assert likeliest_ids(crowd) == set(np.abs(alone @ atoms.T).argmax(axis=1).tolist()) != set(crowd.ids.tolist())
 
 
-@pytest.mark.parametrize("bunch", [1, 10])
-def test_intervals_cover_the_truth_even_when_errors_come_in_bunches(bunch):
-    rng, covered = np.random.default_rng(bunch), np.zeros(2)
+@pytest.mark.parametrize(
+    ("frames", "rate", "bunch"),
+    [(30, 0.1, 1), (30, 0.1, 10), (30, 0.1, 100), (3, 0.1, 10), (30, 0.002, 10), (1, 0.3, 50)],
+)
+def test_intervals_cover_the_truth_even_when_errors_come_in_bunches(frames, rate, bunch):
+    rng, point, uncovered = np.random.default_rng(bunch), Point(devices=100), 0
     for _ in range(400):
-        row = Row(Point(devices=100))
-        for _ in range(30):
-            row.add(bunch * rng.binomial(100 // bunch, 0.1), bunch * rng.poisson(2 / bunch), 0.0)
-        covered += [row.mer[1] <= 0.1 <= row.mer[2], row.false_per_frame[1] <= 2 <= row.false_per_frame[2]]
-    assert covered / 400 == pytest.approx([0.96, 0.96], abs=0.03)
+        row = Row(point)
+        for missed in bunch * rng.binomial(100 // bunch, rate, frames):
+            row.add(int(missed), 0, 0.0)
+        uncovered += not row.mer[1] <= rate <= row.mer[2]
+    assert uncovered <= most(400, 0.05)
 
 
-def test_no_errors_still_leave_an_interval():
-    row = Row(Point(devices=10), frames=100)
-    assert row.mer[:2] == (0, 0)
-    assert 0.02 < row.mer[2] < 0.05
+@pytest.mark.parametrize("bunch", [1, 10])
+def test_the_interval_of_false_ids_covers_the_truth_and_little_else(bunch):
+    rng, point, uncovered = np.random.default_rng(bunch), Point(), 0
+    for _ in range(600):
+        row = Row(point)
+        for false_ids in bunch * rng.poisson(4 / bunch, 30):
+            row.add(0, int(false_ids), 0.0)
+        uncovered += not row.false_per_frame[1] <= 4 <= row.false_per_frame[2]
+    assert 0 < uncovered <= most(600, 0.05)
+
+
+@pytest.mark.parametrize(("devices", "frames", "limit"), [(64, 150, 0.0031), (8, 3, 0.35), (1, 100, 0.036)])
+def test_no_errors_leave_an_upper_limit_that_one_error_does_not_lower(devices, frames, limit):
+    none, one = (Row(Point(devices=devices), frames, missed, missed_squares=missed) for missed in (0, 1))
+    assert none.mer == pytest.approx((0, 0, limit), rel=0.02)
+    assert one.mer[2] > none.mer[2]
+
+
+def test_many_independent_errors_have_the_binomials_interval():
+    row = Row(Point(devices=16), frames=1000, missed=1600, missed_squares=4000)
+    assert row.mer == pytest.approx((0.1, 0.0953, 0.1048), abs=3e-4)
 
 
 def test_a_row_without_frames_has_rates_of_zero():

@@ -11,10 +11,11 @@ import pytest
 
 from helpers import ROOT
 from tbra import Channel, Impairments, InputError
+from tbra.scheme.rounds import round_scheme
 from tbra.study import grid, plot, read_results, sweep
 from tbra.study.sweeps.columns import ADDED
 
-V1, V2 = (ROOT / f"tests/stored/sweep-v{version}.csv" for version in (1, 2))
+V1, V2, V3 = (ROOT / f"tests/stored/sweep-v{version}.csv" for version in (1, 2, 3))
 
 
 def points_of_v1(devices=(16, 128), frames=12):
@@ -43,11 +44,31 @@ def test_results_of_format_version_2_still_open():
     )
     assert (antennas.point.channel.antennas, antennas.sent) == (2, 32)
     assert (lost.lost_frames, lost.missed, lost.reliable_frames) == (4, 32, 0)
-    assert len(plot([V1, V2]).legends[0].get_texts()) == 6
+    assert len(plot([V1, V2]).legends[0].get_texts()) == 7  # six curves, and the sign for no errors
+
+
+def test_results_of_format_version_3_still_open():
+    epcs, factory, own = read_results(V3)
+    assert [epcs.point] == grid(
+        "auto", 16, round_scheme(4, 12), Channel.rough_tags(), impairments=Impairments(), frames=3
+    )
+    assert (epcs.payloads_lost, epcs.false_payloads, factory.payload_loss) == (48, 0, (0, 0, 0))
+    assert factory.point.channel == Channel.at_levels("factory", fading="two-way", antennas=2, antenna_correlation=0.5)
+    assert (own.point.channel.fading, len(own.code_digest)) == ("Lab:Monostatic", 18)
+    assert plot([V2, V3]).axes[3].get_ylabel() == "Share of payloads lost"
+
+
+def test_a_sweep_that_needs_nothing_new_writes_version_2_and_goes_on_from_it():
+    lines = V2.read_text().splitlines(keepends=True)
+    Path("a.csv").write_text(lines[0] + lines[3])
+    (old,) = read_results("a.csv")
+    sweep([old.point, *grid("saloha", 1, frames=1)], "a.csv", workers=1)
+    assert Path("a.csv").read_text().startswith(lines[0]) and Path("a.csv").read_text().count(",2\n") == 2
+    assert read_results("a.csv")[0] == old
 
 
 def test_every_new_column_says_what_older_files_imply():
-    sweep(grid("saloha", 1, frames=1), "a.csv", workers=1)
+    sweep(grid("saloha", 1, channels=Channel(fading="two-way"), frames=1), "a.csv", workers=1)
     assert header("a.csv") - header(V1) == {column for columns in ADDED.values() for column in columns}
 
 
@@ -89,6 +110,10 @@ def resaved(stored, cell=str, delimiter=",", encoding="utf-8", before="", after=
     return "a.csv"
 
 
+def is_ours(row):
+    return ":" not in row.point.receiver + row.point.channel.fading
+
+
 def grouped(cell):
     return f"{float(cell):,.10g}" if re.fullmatch(r"[\d.]+", cell) else cell
 
@@ -116,12 +141,12 @@ def grouped(cell):
         {"cell": lambda cell: f" {cell.upper()} ", "columns": slice(None, None, -1)},
     ],
 )
-@pytest.mark.parametrize("stored", [V1, V2], ids=["v1", "v2"])
+@pytest.mark.parametrize("stored", [V1, V2, V3], ids=["v1", "v2", "v3"])
 def test_a_file_that_a_spreadsheet_saved_reads_the_same(stored, how):
     rows = read_results(stored)
     # Letter case is part of a user's names, so the sheet may change it only in ours.
-    assert [row for row in read_results(resaved(stored, **how)) if ":" not in row.point.receiver] == [
-        row for row in rows if ":" not in row.point.receiver
+    assert [row for row in read_results(resaved(stored, **how)) if is_ours(row)] == [
+        row for row in rows if is_ours(row)
     ]
 
 

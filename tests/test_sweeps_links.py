@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from helpers import cli, refusal
-from tbra import Channel, Impairments, Scheme, SettingError
+from tbra import Channel, Impairments, Result, Scheme, SettingError, draw_crowd
+from tbra.scheme.rounds import round_scheme
 from tbra.study import Point, grid, plot, read_results, sweep
 from tbra.study.sweeps.simulation import simulate
 from tbra_cli.options import IMPAIRMENT_OPTIONS
@@ -101,3 +102,30 @@ def test_an_impossible_link_is_refused_before_any_frame(settings, cause):
 
 def test_a_link_contradicts_the_signal_channel():
     assert "leave out --channel" in refusal("sweep", "--channel", "signal", "--cheap-radio", "--dry-run", status=2)
+
+
+def test_lost_and_false_payloads_are_counted_and_stop_a_point():
+    scheme = round_scheme(3, 2)
+    crowd = draw_crowd(scheme, Channel(), 4, 0)
+
+    def knows_the_first_frame(scheme, frame):
+        payloads = [bytes(crowd.payloads[0]), None, bytes(crowd.payloads[0])]
+        return Result(crowd.ids[:3].tolist(), payloads=payloads)
+
+    (row,) = sweep(grid(knows_the_first_frame, 4, scheme, errors=3), "a.csv", workers=1)
+    assert (row.frames, row.missed, row.payloads_lost, row.false_payloads) == (1, 1, 3, 1)
+    assert read_results("a.csv")[0].payload_loss == row.payload_loss
+    assert row.payload_loss[0] == 0.75
+
+
+def test_rough_tags_payloads_are_swept_through_samples():
+    tags = ["--air", "backscatter", "--payload-bytes", "0,4", "--q", 3, "--rough-tags", "--leak", 50, "--devices", 2]
+    assert "payloads lost" in cli("sweep", *tags, "--frames", 2, "--workers", 1, "--out", "a.csv").stderr
+    ids, payloads = read_results("a.csv")
+    assert (payloads.point.scheme, payloads.point.channel) == (round_scheme(3, 4), Channel.rough_tags(leak_db=50))
+    assert (ids.missed, payloads.missed, payloads.false_payloads, payloads.point.sample_rate) == (0, 0, 0, 1e6)
+
+
+@pytest.mark.parametrize("option", [["--payload-bytes", 12], ["--rough-tags"], ["--tag-miss", 0.1]])
+def test_bursts_refuse_what_is_for_tags(option):
+    assert "backscatter" in refusal("sweep", *option, "--dry-run", status=2)

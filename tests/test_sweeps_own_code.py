@@ -1,11 +1,11 @@
-"""Users' own receivers and mappings, from the name that they type to the file and the plot."""
+"""Users' own receivers, mappings and fadings, from the name that they type to the file and the plot."""
 
 import functools
 import re
 import shlex
 import shutil
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +42,9 @@ def Low(ids, id_bits, codebook_sizes):
 def fussy(scheme, frame):
     chosen = tbra.draw_crowd(scheme, tbra.Channel(), 1, 0, 37).frame()
     return open("no-such-table") if np.allclose(frame, chosen) else []
+
+def Deep(rng, devices):
+    return np.full(devices, 1e-3)
 
 number = 3
 """
@@ -235,6 +238,86 @@ def test_a_scheme_that_overrides_the_mapping_is_not_stored_as_ours():
 def test_what_is_no_mapping_is_refused_with_its_cause(mapping, cause):
     with pytest.raises(SettingError, match=cause):
         Scheme(mapping=mapping).encode(1)
+
+
+@dataclass(frozen=True)
+class Faded(Channel):
+    depth: float = 1e-3
+
+    def fades(self, rng, devices):
+        return self.depth * super().fades(rng, devices)
+
+
+def test_a_channel_that_overrides_its_fades_is_stored_under_its_own_name():
+    sweep(grid("genie", 2, channels=CLEAR, frames=2), "plain.csv", workers=1)
+    with pytest.raises(tbra.InputError, match=r"fading none, not .*:Faded\(none, depth=0.001\)"):
+        sweep(grid("genie", 2, channels=Faded(40, "none"), frames=2), "plain.csv", workers=1)
+    points = grid("genie", 2, channels=[CLEAR, Faded(40, "none"), Faded(40, "none", depth=1)], frames=2)
+    for _ in ("begin", "go on"):
+        assert [row.missed for row in sweep(points, "a.csv", workers=1)] == [0, 4, 0]
+    names = ["none", f"{__name__}:Faded(none, depth=0.001)", f"{__name__}:Faded(none, depth=1)"]
+    assert [row.point.channel.fading for row in read_results("a.csv")] == names
+    assert plot("a.csv").axes[0].get_legend_handles_labels()[1][0] == "genie, none"
+
+
+def test_what_a_subclass_keeps_outside_its_fields_counts_and_reaches_the_frames():
+    class Weak(Channel):
+        def __init__(self, level=1.0, **settings):
+            super().__init__(40, "none", **settings)
+            object.__setattr__(self, "level", level)
+
+        def mean_powers(self, rng, devices):
+            return np.full(devices, self.level)
+
+    class Renamed(Channel):
+        pass
+
+    channels = [Weak(), Weak(1e-9), Renamed(40, "none"), CLEAR]
+    assert [row.missed for row in sweep(grid("genie", 2, channels=channels, frames=1), workers=1)] == [0, 2, 0]
+
+
+def test_a_fading_is_given_by_name_and_a_file_never_imports_it():
+    cli("sweep", "--receiver", "genie", "--fading", "none,Mine:Deep", "--devices", 2, "--frames", 2, "--out", "a.csv")
+    Path("imported").unlink()
+    clear, deep = read_results("a.csv")
+    assert (deep.point.channel.fading, deep.missed) == ("Mine:Deep", 4) and clear.missed < 4
+    with pytest.raises(SettingError, match="a file names the fading"):
+        sweep([deep.point])
+    assert not Path("imported").exists()
+
+
+CELL = """
+import functools, numpy as np, tbra
+TABLE = np.arange(2000)
+def helper(): return {helper}
+def function(scheme, frame, more={default}): return [{body}, helper(), TABLE[1000] + (more in {{"a", "b"}}), more]
+class Kept(tbra.Decoder):
+    def find(self, frame, noise_var, devices): return function(self.scheme, frame) + [self._own]
+TABLE[1000] = {table}
+made = Kept(tbra.Scheme())
+made._own = {state}
+"""
+
+
+@pytest.mark.parametrize("change", ["nothing", "body", "helper", "default", "table", "state"])
+def test_code_that_a_notebook_defines_anew_is_noticed_and_measured_again(change, caplog):
+    def run_cell(**values):
+        names = {"__name__": "notebook"}
+        exec(CELL.format(**dict.fromkeys(["body", "helper", "default", "table", "state"], 1) | values), names)
+        return sweep(grid(["saloha", names["made"]], 1, frames=1), "a.csv", workers=1)
+
+    before, stored = run_cell(), Path("a.csv").read_text()
+    after, changed = run_cell(**{change: 9}), change != "nothing"
+    assert after[0].seconds == pytest.approx(before[0].seconds, rel=1e-4)
+    assert after[1].false_ids == before[1].false_ids + changed
+    assert ("notebook:Kept" in caplog.text) == Path("a-old-code.csv").exists() == changed
+    assert not changed or Path("a-old-code.csv").read_text() == stored
+
+
+def test_one_of_our_decoders_that_is_made_with_other_settings_is_noticed(caplog):
+    for confidence, warnings in ((0.5, 0), (0.5, 0), (0.9, 1)):
+        sweep(grid(make_decoder("cpd", confidence=confidence), 1, frames=1), "a.csv", workers=1)
+        assert len(caplog.records) == warnings
 
 
 def test_the_manuals_examples_run():

@@ -5,9 +5,10 @@ from itertools import product
 from typing import Any
 
 from tbra import Impairments, Scheme, SettingError
+from tbra.errors import check_int
 from tbra.scheme.line_code import LINE_CODES
 from tbra.scheme.mapping import MAPPINGS
-from tbra.scheme.scheme import AIRS
+from tbra.scheme.scheme import AIRS, ROUND_MODES
 from tbra.study import Point, grid
 from tbra.study.receivers.base import COLLISION, MEDIA, SAMPLES, SIGNAL
 from tbra.study.receivers.registry import RECEIVERS
@@ -16,13 +17,13 @@ from tbra_cli import options, values
 from tbra_cli.channel_options import CHANNEL_OPTIONS, Option, add_rough_tags, make_channel
 from tbra_cli.ranges import values_of
 
-_SCHEME_LISTS = ("id_bits", "mapping", "air", "line_code")
+_SCHEME_LISTS = ("id_bits", "mapping", "air", "line_code", "payload_bytes")
 _LEAK = Option("--leak", "DB", "for tags in samples: the carrier over a mean tag's swing (default 45)")
 _CHANNEL = CHANNEL_OPTIONS | {"leak_db": _LEAK}
 _LINK = ("leak_db", "rate", "cfo", "clock_ppm", "cheap_radio", *options.IMPAIRMENT_OPTIONS)
 # All that a preset fixes.
 GRID_OPTIONS = (
-    *("receiver", "devices", "sizes", "weights", *_SCHEME_LISTS, "occasions", "symbol_rate", "channel"),
+    *("receiver", "devices", "sizes", "weights", *_SCHEME_LISTS, "occasions", "q", "symbol_rate", "channel"),
     *("confidence", "equal_energy", "frames", "errors", "rough_tags", *_CHANNEL, *_LINK),
 )
 _NO_LIMIT = 10**6  # frames, for a point that stops at an error count
@@ -44,6 +45,9 @@ def add_points(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--mapping", type=names, metavar="LIST", help=text)
     group.add_argument("--air", type=names, metavar="LIST", help=f"{', '.join(AIRS)} (default burst)")
     group.add_argument("--line-code", type=names, metavar="LIST", help=f"{', '.join(LINE_CODES)} (default fm0)")
+    text = "that each tag sends behind its ID; the mapping is then crc (default 0)"
+    group.add_argument("--payload-bytes", type=numbers, metavar="LIST", help=text)
+    group.add_argument("--q", type=numbers, metavar="LIST", help="a Round's scheme of 2^Q occasions, 3 to 7, with crc")
     group.add_argument("--occasions", type=numbers, metavar="LIST", help="short for --sizes N --weights 1")
     group.add_argument("--symbol-rate", type=values.hertz, metavar="HZ", help="for tags, of chips (default 250k)")
     text = "frames alone, samples and the synchroniser, or the textbook's (default signal)"
@@ -66,7 +70,7 @@ def add_points(parser: argparse.ArgumentParser) -> None:
     length = stops.add_mutually_exclusive_group()
     length.add_argument("--frames", type=int, metavar="N", help="after N frames (default 100)")
     length.add_argument("--messages", type=int, default=0, metavar="N", help="after enough frames for N messages")
-    stops.add_argument("--errors", type=int, metavar="N", help="or once N IDs have been missed")
+    stops.add_argument("--errors", type=int, metavar="N", help="or once N IDs have been missed, or N payloads lost")
 
 
 def grid_points(args: argparse.Namespace) -> list[Point]:
@@ -92,17 +96,26 @@ def grid_points(args: argparse.Namespace) -> list[Point]:
 
 
 def _schemes(args: argparse.Namespace) -> list[Scheme]:
-    if args.occasions and (args.sizes or args.weights):
-        raise SettingError("give --occasions, or --sizes and --weights, not both")
+    others, payloads = _combinations(args, *_SCHEME_LISTS), any(args.payload_bytes or ())
+    if payloads and set(args.air or ()) != {"backscatter"}:
+        raise SettingError("payloads are for tags, as bursts carry IDs alone: give --air backscatter")
+    if len(set(args.air or ())) > 1:  # the line codes are then meant for the tags alone
+        others = [each | {"line_code": Scheme.line_code} if each["air"] == Scheme.air else each for each in others]
+    implied: dict[str, Any] = {"mapping": "crc"} if payloads or args.q else {}
+    return [Scheme(*shape, **implied | rest) for shape in _shapes(args) for rest in others]
+
+
+def _shapes(args: argparse.Namespace) -> list[Any]:
+    """The sizes and weights of each scheme."""
+    if sum(map(bool, (args.q, args.occasions, args.sizes or args.weights))) > 1:
+        raise SettingError("give only one of --q, --occasions, and --sizes with --weights")
+    if args.q:
+        return [ROUND_MODES[check_int("--q", q, min(ROUND_MODES), max(ROUND_MODES))] for q in args.q]
     sizes = args.sizes or [(count,) for count in args.occasions or ()] or [Scheme().sizes]
     weights = args.weights or [(1,) if args.occasions else Scheme().weights]
     if len(sizes) != len(weights) and 1 not in (len(sizes), len(weights)):
         raise SettingError("give --sizes and --weights equally often, or one of them once")
-    shapes = list(product(sizes, weights) if len(sizes) != len(weights) else zip(sizes, weights, strict=True))
-    others = _combinations(args, *_SCHEME_LISTS)
-    if len(set(args.air or ())) > 1:  # the line codes are then meant for the tags alone
-        others = [each | {"line_code": Scheme.line_code} if each["air"] == Scheme.air else each for each in others]
-    return [Scheme(*shape, **rest) for shape in shapes for rest in others]
+    return list(product(sizes, weights) if len(sizes) != len(weights) else zip(sizes, weights, strict=True))
 
 
 def _impairments(args: argparse.Namespace) -> list[Impairments] | None:

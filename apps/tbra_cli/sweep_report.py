@@ -4,8 +4,7 @@ import time
 from typing import Any
 
 from tbra.study import Row
-from tbra.study.report.curves import choose_axis, curves
-from tbra.study.report.traits import traits, value_name
+from tbra.study.report.table import table
 from tbra.study.sweeps.rows import frames_left
 from tbra_cli import console
 
@@ -21,15 +20,7 @@ def duration(seconds: float) -> str:
 
 def summarise(rows: list[Row], out: str) -> None:
     """Write a table of the results."""
-    axis = choose_axis(rows, None)
-    table = [("receiver", "", "frames", "MER", "95% interval", "false a frame", "throughput", "unreliable", "lost")]
-    for label, curve in curves(rows, axis, None)[""].items():
-        for row in curve:
-            mer, low, high = row.mer
-            rates = (f"{mer:.4f}", f"{low:.4f}-{high:.4f}", f"{row.false_per_frame[0]:.2f}", f"{row.throughput[0]:.3f}")
-            frames = ("-" if row.unreliable_frames is None else f"{row.unreliable_frames}", f"{row.lost_frames}")
-            table.append((label, value_name(axis, traits(row)[axis]), f"{row.frames}", *rates, *frames))
-    console.summary(f"Simulated; saved in {out}", table)
+    console.summary(f"Simulated; saved in {out}", table(rows))
 
 
 def seconds_left(rows: list[Row]) -> float:

@@ -1,4 +1,4 @@
-"""Users' own receivers and mappings: finding them by name, and naming them for files."""
+"""Users' own receivers, mappings and fadings: finding them by name, and naming them for files."""
 
 import functools
 import importlib
@@ -90,9 +90,14 @@ def name_of(code: Any) -> str:
     """`module:name`, with the arguments that a `functools.partial` fixes, or the `name` that an object was given."""
     if isinstance(code, functools.partial) and not hasattr(code, "__name__"):
         fixed = [*map(repr, code.args), *(f"{key}={value!r}" for key, value in code.keywords.items())]
-        return " ".join(f"{name_of(code.func)}({', '.join(fixed)})".split())[:_MAX_NAME]
+        return shortened(f"{name_of(code.func)}({', '.join(fixed)})")
     name = getattr(code, "__name__", None) or getattr(code, "__dict__", {}).get("name") or type(code).__name__
     return f"{getattr(code, '__module__', type(code).__module__)}:{name}"
+
+
+def shortened(name: str) -> str:
+    """A name on one line, and no longer than a file may hold."""
+    return " ".join(name.split())[:_MAX_NAME].rstrip()
 
 
 def is_function(code: Any, arguments: int) -> bool:

@@ -15,9 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="FILE", help=".png, .pdf or .svg (default: the first file's name, as .png)")
     parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
     names = values_of(str)
-    parser.add_argument(
-        "--metric", type=names, default=METRICS, metavar="LIST", help=f"{', '.join(METRICS)} (default all)"
-    )
+    parser.add_argument("--metric", type=names, metavar="LIST", help=f"{', '.join(METRICS)} (default all that apply)")
     text = f"horizontal, by its column or its option: {', '.join(AXES)}"
     parser.add_argument("--axis", metavar="SETTING", help=text)
     parser.add_argument("--split", metavar="SETTING", help="a panel for each value, as of scheme, air or snr")
@@ -31,12 +29,12 @@ def run(args: argparse.Namespace) -> None:
     plot(
         args.files,
         out,
-        metrics=args.metric,
         axis=args.axis,
         split=args.split,
         receivers=args.receiver,
         paper=args.paper,
         title=args.title,
         overwrite=args.overwrite,
+        **({"metrics": args.metric} if args.metric else {}),
     )
     console.say(f"Wrote {out}")

@@ -284,15 +284,15 @@ def draw_crowd(scheme: Scheme, channel: Channel, devices: int, seed: int, frame:
     shape = (channel.antennas, *scheme.frame_shape) if channel.antennas > 1 else scheme.frame_shape
     noise_var = channel.noise_var * (POINTS_PER_BIT if scheme.is_backscatter else 1)
     noise = complex_normal(rngs(Stream.NOISE), shape) * math.sqrt(noise_var) if noise_var else np.zeros(shape, complex)
-    drawn: dict[str, Any]
+    drawn: dict[str, Any] = {}
     if scheme.is_backscatter:
-        drawn = draws.tag_traits(channel, channel.clock_spread(scheme), len(ids), rngs)
+        drawn |= draws.tag_traits(channel, channel.clock_spread(scheme), len(ids), rngs)
         drawn |= draws.unsteadiness(channel, scheme.replicas, len(ids), rngs)
         drawn |= draws.mishaps(channel, scheme.occasions, len(ids), rngs)
         drawn["payloads"] = draw_payloads(scheme, len(ids), seed, frame)
         drawn["gen2"] = _gen2_tags(scheme, channel, shape, rngs(Stream.GEN2)) if channel.gen2_tags else None
     else:
-        drawn = draws.device_traits(channel, channel.clock_spread(scheme), len(ids), rngs)
+        drawn |= draws.device_traits(channel, channel.clock_spread(scheme), len(ids), rngs)
     return Crowd(scheme, ids, noise=noise, edge=channel.tag_edge, **drawn)
 
 

@@ -1,5 +1,6 @@
 """The channel of each device: fading, mean power, noise and its own offsets."""
 
+import copy
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
@@ -41,7 +42,7 @@ _TAG_FAULTS = (
     *("tag_edge_spread", "tag_fall_delay", "tag_swing_drift", "tag_clock_drift"),
     *("tag_miss", "tag_dropout", "tag_late", "gen2_tags"),
 )
-_ROUGH_TAGS = {
+ROUGH_TAGS = {
     "fading": "none",  # the levels were measured, so they hold the fading
     "leak_db": 55.0,
     "device_clock": 0.09,
@@ -140,7 +141,8 @@ class Channel:
             checked["device_clock"] = check_real("device_clock", self.device_clock, 0, 0.25)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        if self.antenna_correlation and (self.fading == "none" or self._has_own_fading):
+        stored = plugins.is_stored(self.fading)  # of a fading that only a file has named, nothing is known
+        if self.antenna_correlation and (self.fading == "none" or self._has_own_fading) and not stored:
             raise SettingError(
                 "antenna_correlation is that of scattered paths: it needs the fading rayleigh, rician or two-way"
             )
@@ -158,7 +160,7 @@ class Channel:
             >>> tbra.Channel.rough_tags().snr_db, tbra.Channel.rough_tags("wide", antennas=2).snr_db
             (20.0, 30.0)
         """
-        return cls.at_levels(levels, **_ROUGH_TAGS | changes)
+        return cls.at_levels(levels, **ROUGH_TAGS | changes)
 
     @classmethod
     def at_levels(cls, levels: str, **changes: Any) -> "Channel":
@@ -216,6 +218,13 @@ class Channel:
         k = 10 ** (self.rician_k_db / 10)
         share = {"rayleigh": 0.0, "rician": k / (k + 1), "none": 1.0}[self.fading]
         return math.sqrt(share) * direct, math.sqrt(1 - share), scattered
+
+
+def at_snr(channel: Channel, snr_db: float) -> Channel:
+    """The same channel with other noise. Unlike `replace`, this keeps all that a subclass has added."""
+    changed = copy.copy(channel)
+    object.__setattr__(changed, "snr_db", check_real("snr_db", snr_db, *_RANGES["snr_db"]))
+    return changed
 
 
 def antenna_fades(

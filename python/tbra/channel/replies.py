@@ -44,7 +44,7 @@ def add_replies(out: np.ndarray, chips: np.ndarray, edges: np.ndarray, replies: 
         edges: (K, 3), in points: the deviations of a tag's rising and falling edges, and how late the falling come.
     """
     kinds = (np.intp, np.intp, float, float, np.intp, complex, float)
-    columns = (np.array(column, kind, order="C") for column, kind in zip(replies, kinds, strict=True))
+    columns: list[np.ndarray] = [np.array(each, kind, order="C") for each, kind in zip(replies, kinds, strict=True)]
     chips, edges = np.array(chips, np.uint8, order="C"), np.array(edges, float, order="C")
     _add(out, chips, edges, *columns, _RISE, np.empty(out.shape[2] + 1))
 

@@ -12,7 +12,7 @@ from tbra.air.formats import air_format
 from tbra.channel.crowd import Crowd, draw_crowd
 from tbra.channel.impairments import Impairments, checked_impairments
 from tbra.channel.link import Link, LinkStream
-from tbra.channel.model import Channel
+from tbra.channel.model import Channel, at_snr
 from tbra.scheme.scheme import Scheme
 
 _SAMPLES_PER_SYMBOL = 4
@@ -102,5 +102,5 @@ def simulate_frame(
         >>> len(heard.crowd.ids), heard.reception.frame.shape
         (16, (128, 304))
     """
-    crowd = draw_crowd(scheme, replace(channel, snr_db=math.inf), devices, seed, frame)
+    crowd = draw_crowd(scheme, at_snr(channel, math.inf), devices, seed, frame)
     return SamplePath(scheme, channel, sample_rate, **link).send(crowd, seed, frame)

@@ -43,6 +43,7 @@ class Found(NamedTuple):
 
     ids: Iterable[int]
     reliable: bool = True
+    payloads: Iterable[bytes | None] | None = None
 
 
 class Receiver(ABC):

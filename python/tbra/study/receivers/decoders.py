@@ -29,7 +29,7 @@ class Decoding(Receiver):
         decoder = _decoder(self, task.scheme, task.confidence)
         hints: dict[str, Any] = {"noise_var": heard.noise_var, "devices": task.devices}
         result = decoder.decode(heard.frame, **{hint: hints[hint] for hint in decoder.needs})
-        return Found(result.ids, result.reliable)
+        return Found(result.ids, result.reliable, result.payloads)
 
 
 @lru_cache(maxsize=8)

@@ -2,14 +2,18 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Collection, Sequence
 from typing import Any
 
+from tbra.channel.model import ROUGH_TAGS
 from tbra.errors import InputError
 from tbra.study.report.traits import AXES, TRAITS, checked_trait, has_own_patterns, traits, value_name
 from tbra.study.sweeps.rows import Row
 
+_ROUGH = {name: value for name, value in ROUGH_TAGS.items() if name != "fading"}
 
-def choose_axis(rows: list[Row], axis: str | None) -> str:
+
+def choose_axis(rows: Sequence[Row], axis: str | None) -> str:
     """The axis that was asked for, or the setting that takes most values in one air format."""
     if axis is not None:
         return checked_trait("the horizontal axis", axis, AXES)
@@ -23,16 +27,9 @@ def choose_axis(rows: list[Row], axis: str | None) -> str:
 
 def curves(rows: list[Row], axis: str, split: str | None) -> dict[str, dict[str, list[Row]]]:
     """Rows in order along the axis, by panel title and by label. Labels hold only what differs."""
-    described = [(row, traits(row)) for row in rows]
-    varying = {
-        baselines: _varying([values for row, values in described if has_own_patterns(row) is baselines])
-        for baselines in (False, True)
-    }
     panels: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for row, values in described:
-        shown = (value_name(each, values[each]) for each in varying[has_own_patterns(row)] if each not in (axis, split))
-        label = ", ".join([values["receiver"], *filter(None, shown)])
-        panels[value_name(split, values[split]) if split else ""][label].append(row)
+    for row, label in zip(rows, labels(rows, [axis, split]), strict=True):
+        panels[value_name(split, traits(row)[split]) if split else ""][label].append(row)
     for label, curve in (item for panel in panels.values() for item in panel.items()):
         # Of two runs of one point, the longer holds the shorter.
         longest = {traits(row)[axis]: row for row in sorted(curve, key=lambda row: row.frames)}
@@ -40,6 +37,24 @@ def curves(rows: list[Row], axis: str, split: str | None) -> dict[str, dict[str,
             raise InputError(f"two releases measured the same point of {label}: plot their files apart")
         curve[:] = [longest[value] for value in sorted(longest)]
     return panels
+
+
+def labels(rows: Sequence[Row], shown_elsewhere: Collection[str | None]) -> list[str]:
+    """For each row: its receiver, and its values of the settings that differ between the rows."""
+    described = [(has_own_patterns(row), traits(row)) for row in rows]
+    rough = [all(values[name] == value for name, value in _ROUGH.items()) for _, values in described]
+    varying = {kind: _varying([values for own, values in described if own is kind]) for kind in (False, True)}
+    # Beside other tags, rough ones differ in so many settings that one word has to stand for them.
+    among_others = _varying([values for (_, values), is_rough in zip(described, rough, strict=True) if not is_rough])
+    texts = []
+    for (own, values), is_rough in zip(described, rough, strict=True):
+        shown = [each for each in varying[own] if each not in shown_elsewhere]
+        bundled = [each for each in shown if each in _ROUGH and (is_rough or each not in among_others)]
+        if len(bundled) < len(_ROUGH) / 2:
+            bundled = []
+        names = [value_name(each, values[each]) for each in shown if each not in bundled]
+        texts.append(", ".join(filter(None, [values["receiver"], "rough tags" * (is_rough and bool(bundled)), *names])))
+    return texts
 
 
 def _varying(described: list[dict[str, Any]]) -> list[str]:

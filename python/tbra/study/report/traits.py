@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
+from tbra.decoders.registry import decoder_class
 from tbra.errors import check_choice
 from tbra.study.receivers.registry import receiver_called
 from tbra.study.sweeps.columns import settings
@@ -32,6 +33,7 @@ AXES = {
     "rician_k_db": Axis("rician_k", "Rician K (dB)", "K = {:g} dB"),
     "confidence": Axis("confidence", "Confidence", "confidence {:g}"),
     "id_bits": Axis("id_bits", "ID length (bits)", "{:g}-bit IDs"),
+    "payload_bytes": Axis("payload_bytes", "Payload (bytes)", "{:g} bytes"),
     "antennas": Axis("antennas", "Antennas", "{:g} antenna(s)"),
     "device_clock": Axis("device_clock", "Each device's own clock error (± share)", "clocks ±{:g}"),
     "tag_delay": Axis("tag_delay", "Each tag's further delay (± chips)", "±{:g} chips"),
@@ -78,7 +80,7 @@ TRAITS = ("receiver", "scheme", "mapping", "air", "line_code", "channel", "fadin
 def traits(row: Row) -> dict[str, Any]:
     """A row's value of each of `TRAITS`. It is None where the setting does not apply."""
     point, scheme = row.point, row.point.scheme
-    values = settings(point) | {"scheme": str(scheme).partition(", ")[0]}
+    values = settings(point) | {"scheme": str(scheme).partition(", ")[0], "receiver": receiver_name(row)}
     if has_own_patterns(row):
         values |= {"scheme": f"{scheme.occasions} occasions", "mapping": None}
     if not scheme.is_backscatter:
@@ -86,6 +88,12 @@ def traits(row: Row) -> dict[str, Any]:
     if point.impairments is None:
         values["sample_rate"] = None
     return {trait: values[trait] for trait in TRAITS}
+
+
+def receiver_name(row: Row) -> str:
+    """The row's receiver. For "auto", the decoder that it stands for."""
+    point = row.point
+    return decoder_class("auto", point.scheme).name if point.receiver == "auto" else str(point.receiver)
 
 
 def has_own_patterns(row: Row) -> bool:
@@ -97,6 +105,8 @@ def value_name(trait: str, value: Any) -> str:
     """One value, for a legend or a title."""
     if (trait, value) == ("equal_energy", 0):
         return "equal power"
+    if trait == "levels":
+        return f"{value} levels"
     if trait in AXES and trait != "snr_db" and math.isinf(value):
         return f"no {AXES[trait].short}"
     return "" if value is None else _LEGENDS.get(trait, "{}").format(value)

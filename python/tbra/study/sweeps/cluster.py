@@ -13,6 +13,7 @@ from typing import Any
 import tbra
 from tbra.errors import InputError, SettingError
 from tbra.study.sweeps.batches import Batch, run_batch
+from tbra.study.sweeps.own_code import own_code
 from tbra.study.sweeps.points import Point
 from tbra.study.sweeps.workers import Workers
 
@@ -71,9 +72,8 @@ def _packed(points: list[Point]) -> list[bytes]:
     """The points with the user's own code in them, as bytes that the scheduler passes on unopened."""
     import cloudpickle
 
-    names = {name for point in points for name in (point.receiver, point.scheme.mapping)}
     with ExitStack() as stack:
-        for module in _loose_modules([getattr(name, "code", None) for name in names], points):
+        for module in _loose_modules(points):
             if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
@@ -85,9 +85,10 @@ def _packed(points: list[Point]) -> list[bytes]:
             ) from None
 
 
-def _loose_modules(codes: list[Any], points: list[Point]) -> list[ModuleType]:
-    """The modules in the folders that this code came from, unless it is installed."""
-    owners = [getattr(code, "func", code) for code in codes] + [point.scheme for point in points]
+def _loose_modules(points: list[Point]) -> list[ModuleType]:
+    """The modules in the folders that the points' own code came from, unless it is installed."""
+    codes = [code for point in points for code in (*own_code(point), point.scheme, point.channel)]
+    owners = [getattr(code, "func", code) for code in codes]
     homes = {getattr(owner, "__module__", "") or "" for owner in owners}
     folders = {_folder(sys.modules.get(home)) for home in homes if not home.startswith("tbra.")}
     folders = {folder for folder in folders if folder and not _INSTALLED & set(folder.parts)}

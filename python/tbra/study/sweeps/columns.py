@@ -1,10 +1,12 @@
 """A point's settings as the columns of a file, and what each version of the format implies for those it lacks."""
 
 import math
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 from tbra.channel.impairments import Impairments
+from tbra.channel.model import Channel
+from tbra.study.sweeps.own_code import fading_name, mapping_name
 from tbra.study.sweeps.points import Point, task_of
 
 FORMAT_VERSION = 3
@@ -41,6 +43,7 @@ ADDED: dict[int, dict[str, Any]] = {
         "lost_frames": 0,
     },
     3: {
+        "payload_bytes": 0,
         "levels": "uniform",
         "radius_m": 50.0,
         "antenna_correlation": 0.0,
@@ -54,8 +57,12 @@ ADDED: dict[int, dict[str, Any]] = {
         "tag_late": 0.0,
         "tag_late_chips": 2.0,
         "gen2_tags": 0,
+        "payloads_lost": 0,
+        "payloads_lost_squares": 0,
+        "false_payloads": 0,
     },
 }
+FADINGS_OF_VERSION_2 = ("rayleigh", "rician", "none")
 
 OFFSETS = ("sample_rate", "cfo_hz", "clock_ppm")
 FAULTS = tuple(each.name for each in fields(Impairments))
@@ -64,7 +71,7 @@ STOPS = ("max_frames", "max_missed")
 
 def settings(point: Point) -> dict[str, Any]:
     """A point's settings, by column."""
-    scheme = point.scheme
+    scheme, faults = point.scheme, point.impairments or Impairments()
     return {
         "receiver": str(point.receiver),
         "devices": point.devices,
@@ -72,14 +79,16 @@ def settings(point: Point) -> dict[str, Any]:
         "sizes": "x".join(map(str, scheme.sizes)),
         "weights": "x".join(map(str, scheme.weights)),
         "id_bits": scheme.id_bits,
-        "mapping": str(scheme.mapping),
+        "mapping": mapping_name(scheme),
         "air": scheme.air,
         "line_code": scheme.line_code,
+        "payload_bytes": scheme.payload_bytes,
         "channel": task_of(point).medium,
-        **asdict(point.channel),
+        **{each.name: getattr(point.channel, each.name) for each in fields(Channel)},
+        "fading": fading_name(point.channel),
         "device_clock": point.channel.clock_spread(scheme),
         **{name: float(getattr(point, name)) for name in OFFSETS},
-        **asdict(point.impairments or Impairments()),
+        **{name: getattr(faults, name) for name in FAULTS},
         **{name: getattr(point, name) for name in ("equal_energy", "confidence", "seed", *STOPS)},
     }
 

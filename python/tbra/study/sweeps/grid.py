@@ -41,7 +41,7 @@ def grid(
         receivers, impairments, cfo_hz, clock_ppm: as in `Point`.
         frames: a point stops after this many,
         messages: or, if this is not 0, after enough frames to hold this many messages;
-        errors: and sooner if this is not 0 and so many IDs have been missed.
+        errors: and sooner if this is not 0 and so many IDs have been missed, or payloads lost.
         settings: `seed`, `collision`, `equal_energy` and `sample_rate`, as in `Point`.
 
     Example:

@@ -26,7 +26,8 @@ class Point:
             however many it sends.
         confidence: for the decoders that have this setting.
         max_frames: the point stops after this many frames,
-        max_missed: or, if this is not 0, with the frame that brings the missed IDs to this count.
+        max_missed: or, if this is not 0, with the frame that brings the missed IDs to this count; with payloads,
+            the lost payloads.
         impairments: if not None, frames go through samples, a link with these faults, and the synchroniser.
         cfo_hz, clock_ppm: that link's carrier and clock offsets,
         sample_rate: and its rate in Hz; 0 for 4 samples a symbol, and at least 2 MS/s with a neighbour.

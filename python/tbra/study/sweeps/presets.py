@@ -71,6 +71,13 @@ def _clocks(messages: int, _: bool) -> list[Point]:
     return grid(["dictionary"], (16, 224), schemes, channels, messages=messages)
 
 
+def _fadings(messages: int, _: bool) -> list[Point]:
+    snrs = {"rayleigh": range(0, 26, 5), "two-way": range(0, 36, 5)}
+    channels = [Channel(snr, fading) for fading in snrs for snr in snrs[fading]]
+    tags = Scheme(mapping="crc", air="backscatter")
+    return grid("dictionary", 64, [tags], channels, messages=_CHEAP * messages, errors=200)
+
+
 def _offsets(field: str, values: tuple[float, ...]) -> Callable[[int, bool], list[Point]]:
     channels = [replace(Channel(), **{field: value}) for value in values]  # type: ignore[arg-type]
     return lambda messages, _: grid(["dictionary"], (16, 128, 224), channels=channels, messages=messages)
@@ -107,6 +114,7 @@ PRESETS = {
         _offsets("device_delay", (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)), (0.2, 2), {"metrics": ["mer", "false_ids"]}
     ),
     "device-clock": Preset(_clocks, (1, 13), {"metrics": ["mer", "false_ids"]}),
+    "fading": Preset(_fadings, (0.3, 4), {"metrics": ["mer", "false_ids"]}),
     "schemes": Preset(_schemes, (0.5, 3), {}),
 }
 _MESSAGES, _QUICK_MESSAGES = 5000, 256

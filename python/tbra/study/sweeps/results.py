@@ -12,21 +12,24 @@ from typing import Any
 
 from tbra import plugins
 from tbra.channel.impairments import Impairments
-from tbra.channel.model import Channel
+from tbra.channel.model import FADINGS, Channel
 from tbra.errors import InputError, SettingError, TbraError, check_choice
 from tbra.scheme.mapping import stored_mapping
 from tbra.scheme.scheme import Scheme
 from tbra.study.files import replace_file
 from tbra.study.receivers.base import COLLISION, MEDIA, SAMPLES
 from tbra.study.receivers.registry import RECEIVERS
-from tbra.study.sweeps.columns import ADDED, FAULTS, FORMAT_VERSION, OFFSETS, STOPS, settings
+from tbra.study.report.table import Rows
+from tbra.study.sweeps.columns import ADDED, FADINGS_OF_VERSION_2, FAULTS, FORMAT_VERSION, OFFSETS, STOPS, settings
 from tbra.study.sweeps.points import Point
 from tbra.study.sweeps.rows import Row
 from tbra.study.sweeps.spreadsheet import read_number, read_table
 
 _FIRST = ("receiver", "devices", "snr_db", "frames", "sent", "missed", "false_ids")
 _COUNTS = ("frames", "missed", "false_ids", "missed_squares", "false_squares", "unreliable_frames", "lost_frames")
+_PAYLOAD_COUNTS = ("payloads_lost", "payloads_lost_squares", "false_payloads")
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".gif", ".tif", ".tiff", ".webp")
+_OPTIONAL = ("payload_loss", "payload_loss_low", "payload_loss_high", "code_digest")  # only where a row has them
 _WORKBOOKS = (".xlsx", ".xls", ".ods")
 
 
@@ -40,9 +43,14 @@ def check_name(path: str | os.PathLike[str]) -> Path:
 
 
 def write_results(path: Path, rows: Iterable[Row]) -> None:
-    """Write rows that each have at least one frame."""
+    """Write rows that each have at least one frame. A file that needs nothing of version 3 is of version 2."""
     records, text = [_record(row) for row in rows], io.StringIO()
-    writer = csv.DictWriter(text, list(records[0]), lineterminator="\n")
+    # Sorting the columns out here keeps such a file readable by the release that wrote version 2.
+    version = FORMAT_VERSION if any(map(_needs_version_3, records)) else 2
+    columns = [name for name in records[0] if version > 2 or name not in ADDED[3]]
+    columns += [name for name in _OPTIONAL if any(name in record for record in records) and name not in columns]
+    records = [record | {"format_version": version} for record in records]
+    writer = csv.DictWriter(text, columns, lineterminator="\n", extrasaction="ignore")
     writer.writeheader()
     writer.writerows(records)
     replace_file(path, text.getvalue().encode())
@@ -65,7 +73,7 @@ def read_results(path: str | os.PathLike[str]) -> list[Row]:
     try:
         table = read_table(Path(path), "receiver")
         decimal_comma = any("," in cells.get(name, "") for _, cells in table for name in ("mer", "confidence"))
-        rows = []
+        rows = Rows()
         for line, cells in table:
             place = f"{os.fspath(path)}, line {line}"
             # A row of totals or of units has none of these.
@@ -81,7 +89,7 @@ def read_results(path: str | os.PathLike[str]) -> list[Row]:
 def _record(row: Row) -> dict[str, Any]:
     point = row.point
     record: dict[str, Any] = dict.fromkeys(_FIRST)
-    for name in ("mer", "throughput", "false_per_frame"):
+    for name in ("mer", "throughput", "false_per_frame", *["payload_loss"] * (point.scheme.payload_bytes > 0)):
         record |= {
             name + end: f"{value:.10g}" for end, value in zip(("", "_low", "_high"), getattr(row, name), strict=True)
         }
@@ -89,9 +97,14 @@ def _record(row: Row) -> dict[str, Any]:
     record |= settings(point) | {"device_clock": point.channel.device_clock}
     # Left empty, a fault that is off cannot be taken for a formula, as -inf is by spreadsheets.
     record |= {name: None for name in OFFSETS + FAULTS if point.impairments is None or math.isinf(record[name])}
-    record |= {name: getattr(row, name) for name in _COUNTS}
+    record |= {name: getattr(row, name) for name in _COUNTS + _PAYLOAD_COUNTS}
+    record |= {"code_digest": row.code_digest} if row.code_digest else {}
     # With a letter in front, no spreadsheet takes the release for a date.
     return record | {"release": f"v{row.release}", "format_version": FORMAT_VERSION}
+
+
+def _needs_version_3(record: dict[str, Any]) -> bool:
+    return record["fading"] not in FADINGS_OF_VERSION_2 or any(record[key] != old for key, old in ADDED[3].items())
 
 
 class _Cells:
@@ -109,10 +122,11 @@ class _Cells:
         }
 
     def row(self) -> Row:
-        counts = self._read(self._whole, *_COUNTS)
+        counts = self._read(self._whole, *_COUNTS, *_PAYLOAD_COUNTS)
         seconds = self._real("seconds_per_frame") * counts["frames"]
         row = Row(self._point(), **counts, seconds=seconds, release=self._word("release").removeprefix("v"))
-        if not row.frames or row.sent != self._whole("sent") or row.missed > row.sent:
+        row.code_digest = self._cells.get("code_digest", "").lower()
+        if not row.frames or row.sent != self._whole("sent") or max(row.missed, row.payloads_lost) > row.sent:
             raise InputError("its counts disagree: sent must be frames times devices, and no less than missed")
         if (row.unreliable_frames or 0) + row.lost_frames > row.frames:
             raise InputError("its counts disagree: more frames are unreliable or lost than were run")
@@ -126,7 +140,9 @@ class _Cells:
             self._whole("id_bits"),
             stored_mapping(self._text("mapping")),
             **self._read(self._word, "air", "line_code"),
+            **self._read(self._whole, "payload_bytes"),
         )
+        fading = plugins.stored("fading", self._text("fading"), FADINGS)
         numbers = (each.name for each in fields(Channel) if each.name not in ("fading", "levels"))
         link: dict[str, Any] = {}
         if medium == SAMPLES:
@@ -134,7 +150,7 @@ class _Cells:
         return Point(
             plugins.stored("receiver", self._text("receiver"), RECEIVERS),
             scheme=scheme,
-            channel=Channel(**self._read(self._word, "fading", "levels"), **self._read(self._real, *numbers)),
+            channel=Channel(fading=fading, **self._read(self._word, "levels"), **self._read(self._real, *numbers)),
             collision=medium == COLLISION,
             **self._read(self._whole, "devices", "seed", *STOPS),
             **self._read(self._real, "equal_energy", "confidence"),

@@ -10,14 +10,16 @@ from pathlib import Path
 
 import tbra
 from tbra.errors import InputError
+from tbra.plugins import Plugin
 from tbra.study.files import replace_file
 from tbra.study.sweeps.columns import conditions, settings
+from tbra.study.sweeps.own_code import has_changed
 from tbra.study.sweeps.points import Point
 from tbra.study.sweeps.results import read_results
 from tbra.study.sweeps.rows import Row
 
 _ADVICE = "choose another file for this sweep"
-_EARLIER_RELEASES = ("0.1.0",)
+_EARLIER_RELEASES = ("0.1.0", "0.2.0")
 
 
 @contextmanager
@@ -43,21 +45,24 @@ def claim(path: Path) -> Iterator[None]:
             lock.unlink(missing_ok=True)
 
 
-def resume(path: Path, points: list[Point]) -> list[Row]:
-    """A row for each point, with the counts that the file has for it.
+def resume(path: Path, fresh: list[Row]) -> list[Row]:
+    """These rows of no frames, with the counts that the file has for them.
 
     The file may lack points, or have stopped them sooner. It may hold nothing that a fresh run would not.
-    Two releases' receivers may differ, so a point that an earlier one left unfinished starts again.
+    Two releases' receivers may differ, so a point that an earlier one left unfinished starts again. So does one
+    whose own code has changed.
     """
-    rows = {conditions(point): Row(point) for point in points}
-    taken, outdated = set(), []
+    rows, points = {conditions(row.point): row for row in fresh}, [row.point for row in fresh]
+    taken, outdated, changed = set(), [], []
     for old in _earlier_rows(path):
         new = rows.get(key := conditions(old.point))
         if new is None or key in taken or not _is_start_of(old, new.point):
             raise InputError(f"{path} was made with other settings ({_difference(old.point, points)}): {_ADVICE}")
         taken.add(key)
         continued = replace(old, point=new.point)
-        if continued.complete or old.release == tbra.__version__:
+        if has_changed(old.code_digest, new.code_digest):
+            changed.append(old.point)
+        elif continued.complete or old.release == tbra.__version__:
             rows[key] = continued
         elif old.release in _EARLIER_RELEASES:
             outdated.append(old.release)
@@ -65,8 +70,16 @@ def resume(path: Path, points: list[Point]) -> list[Row]:
             raise InputError(f"{path} was begun by release {old.release}, which this one does not know: {_ADVICE}")
     if outdated:
         message = "%d point(s) that release %s began start again, as its receivers may differ; their counts stay in %s"
-        logging.getLogger("tbra").warning(message, len(outdated), outdated[0], _keep_copy(path, outdated[0]))
+        logging.getLogger("tbra").warning(message, len(outdated), outdated[0], _keep_copy(path, f"v{outdated[0]}"))
+    if changed:
+        names = sorted({name for point in changed for name in _own_names(point)})
+        message = "your code (%s) has changed since the file was made, so %d point(s) start again; the old stay in %s"
+        logging.getLogger("tbra").warning(message, ", ".join(names), len(changed), _keep_copy(path, "old-code"))
     return list(rows.values())
+
+
+def _own_names(point: Point) -> list[str]:
+    return [name for name in (point.receiver, point.scheme.mapping, point.channel.fading) if isinstance(name, Plugin)]
 
 
 def _earlier_rows(path: Path) -> list[Row]:
@@ -76,18 +89,18 @@ def _earlier_rows(path: Path) -> list[Row]:
         raise InputError(f"{error}; {_ADVICE}") from None
 
 
-def _keep_copy(path: Path, release: str) -> Path:
+def _keep_copy(path: Path, label: str) -> Path:
     """Copy the file to a name that holds nothing else."""
     data = path.read_bytes()
     endings = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
-    names = (path.with_stem(f"{path.stem}-v{release}{ending}") for ending in endings)
+    names = (path.with_stem(f"{path.stem}-{label}{ending}") for ending in endings)
     copy = next(name for name in names if not name.exists() or (name.is_file() and name.read_bytes() == data))
     replace_file(copy, data)
     return copy
 
 
 def _is_start_of(old: Row, point: Point) -> bool:
-    errors_fit = not point.max_missed or old.missed < point.max_missed or old.point.max_missed == point.max_missed
+    errors_fit = not point.max_missed or old.errors < point.max_missed or old.point.max_missed == point.max_missed
     return old.frames <= point.max_frames and errors_fit
 
 

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 
 import tbra
+from tbra.study.sweeps import intervals
+from tbra.study.sweeps.intervals import Estimate
 from tbra.study.sweeps.points import Point
 
 
@@ -16,6 +18,9 @@ class Row:
     Attributes:
         unreliable_frames: those whose `Result` was not reliable; None if release 0.1.0 ran them, as it did not count.
         lost_frames: those that the synchroniser did not find. All their IDs are among the missed.
+        payloads_lost: those that were sent and not read, whether their IDs were found or not.
+        false_payloads: those that were reported and not sent.
+        code_digest: of the user's own code that ran, if any did.
 
     Example:
         >>> from tbra import study
@@ -23,7 +28,7 @@ class Row:
         >>> for missed in (4, 6, 5, 9):
         ...     row.add(missed, false_ids=1, seconds=0.01)
         >>> [round(value, 3) for value in row.mer], row.reliable_frames
-        ([0.06, 0.032, 0.11], 4)
+        ([0.06, 0.029, 0.147], 4)
     """
 
     point: Point
@@ -36,8 +41,21 @@ class Row:
     release: str = tbra.__version__
     unreliable_frames: int | None = 0
     lost_frames: int = 0
+    payloads_lost: int = 0
+    payloads_lost_squares: int = 0
+    false_payloads: int = 0
+    code_digest: str = ""
 
-    def add(self, missed: int, false_ids: int, seconds: float, unreliable: bool = False, lost: bool = False) -> None:
+    def add(
+        self,
+        missed: int,
+        false_ids: int,
+        seconds: float,
+        unreliable: bool = False,
+        lost: bool = False,
+        payloads_lost: int = 0,
+        false_payloads: int = 0,
+    ) -> None:
         """Count the next frame."""
         self.frames += 1
         self.missed += missed
@@ -46,6 +64,9 @@ class Row:
         self.false_squares += false_ids**2
         self.seconds += seconds
         self.lost_frames += lost
+        self.payloads_lost += payloads_lost
+        self.payloads_lost_squares += payloads_lost**2
+        self.false_payloads += false_payloads
         if self.unreliable_frames is not None:
             self.unreliable_frames += unreliable
 
@@ -57,7 +78,12 @@ class Row:
     @property
     def complete(self) -> bool:
         """Whether the point has reached its stop."""
-        return self.frames >= self.point.max_frames or 0 < self.point.max_missed <= self.missed
+        return self.frames >= self.point.max_frames or 0 < self.point.max_missed <= self.errors
+
+    @property
+    def errors(self) -> int:
+        """What the point's `max_missed` counts: the lost payloads, or without payloads the missed IDs."""
+        return self.payloads_lost if self.point.scheme.payload_bytes else self.missed
 
     @property
     def sent(self) -> int:
@@ -65,25 +91,18 @@ class Row:
         return self.frames * self.point.devices
 
     @property
-    def mer(self) -> tuple[float, float, float]:
-        """The message error rate, and its interval: Wilson's, for as many messages as the spread is worth."""
-        if not self.sent:
-            return 0.0, 0.0, 0.0
-        rate, devices = self.missed / self.sent, self.point.devices
-        effective = float(self.frames)  # until the spread is known, a whole frame may fail as one
-        if self.frames > 1 and 0 < rate < 1:
-            independent = devices * rate * (1 - rate)
-            effective = self.sent / min(max(self._variance(self.missed, self.missed_squares) / independent, 1), devices)
-        weight = self._quantile() ** 2 / effective
-        centre, half = rate + weight / 2, math.sqrt(weight * rate * (1 - rate) + weight**2 / 4)
-        return (
-            rate,
-            min(max((centre - half) / (1 + weight), 0), rate),
-            max(min((centre + half) / (1 + weight), 1), rate),
-        )
+    def mer(self) -> Estimate:
+        """The message error rate, and its interval."""
+        return intervals.share(self.missed, self.missed_squares, self.frames, self.point.devices)
 
     @property
-    def throughput(self) -> tuple[float, float, float]:
+    def payload_loss(self) -> Estimate:
+        """The share of payloads that were lost, and its interval; zeros if the scheme has none."""
+        per_frame = self.point.devices if self.point.scheme.payload_bytes else 0
+        return intervals.share(self.payloads_lost, self.payloads_lost_squares, self.frames, per_frame)
+
+    @property
+    def throughput(self) -> Estimate:
         """Correct IDs an occasion, and the interval."""
         if not self.frames:
             return 0.0, 0.0, 0.0
@@ -91,29 +110,14 @@ class Row:
         return rate, high, low
 
     @property
-    def false_per_frame(self) -> tuple[float, float, float]:
-        """False IDs a frame, and the interval: that of a Poisson count, widened if the spread is wider."""
-        if not self.frames:
-            return 0.0, 0.0, 0.0
-        rate, spread = self.false_ids / self.frames, 1.0
-        if self.frames > 1 and rate:
-            spread = max(self._variance(self.false_ids, self.false_squares) / rate, 1)
-        weight = self._quantile() ** 2 * spread / self.frames
-        centre, half = rate + weight / 2, math.sqrt(weight * rate + weight**2 / 4)
-        return rate, min(max(centre - half, 0), rate), centre + half
-
-    def _variance(self, total: int, squares: int) -> float:
-        return (squares - total**2 / self.frames) / (self.frames - 1)
-
-    def _quantile(self) -> float:
-        from scipy.special import stdtrit
-
-        return float(stdtrit(max(self.frames - 1, 1), 0.975))
+    def false_per_frame(self) -> Estimate:
+        """False IDs a frame, and the interval."""
+        return intervals.mean_count(self.false_ids, self.false_squares, self.frames)
 
 
 def frames_left(row: Row) -> int:
     """The frames that a point still needs, as far as its errors so far show."""
     left = 0 if row.complete else row.point.max_frames - row.frames
-    if row.point.max_missed and row.missed:
-        return min(left, math.ceil((row.point.max_missed - row.missed) * row.frames / row.missed)) if left else 0
+    if row.point.max_missed and row.errors:
+        return min(left, math.ceil((row.point.max_missed - row.errors) * row.frames / row.errors)) if left else 0
     return left

@@ -7,11 +7,12 @@ from pathlib import Path
 from tbra import limits, plugins
 from tbra.compute.threads import available_cores
 from tbra.errors import SettingError, check_int
-from tbra.scheme.mapping import mapping_function
+from tbra.study.report.table import Rows
 from tbra.study.sweeps.cluster import cluster_workers
 from tbra.study.sweeps.columns import conditions
 from tbra.study.sweeps.feeds import drive
 from tbra.study.sweeps.grid import check_count, listed
+from tbra.study.sweeps.own_code import code_digest, fading_name, mapping_name
 from tbra.study.sweeps.points import Point, sample_path
 from tbra.study.sweeps.results import check_name, write_results
 from tbra.study.sweeps.resume import claim, resume
@@ -31,7 +32,7 @@ def sweep(
 ) -> list[Row]:
     """Measure the points. The counts depend on the points alone, not on workers or interruptions.
 
-    An exception in your own receiver or mapping is raised again here, once the finished frames are saved.
+    An exception in your own code is raised again here, once the finished frames are saved.
 
     Args:
         out: a CSV file, saved every second. If it holds part of this sweep, the sweep goes on from there.
@@ -49,12 +50,12 @@ def sweep(
     """
     points = checked_points(points)
     workers = check_int("workers", workers, 0, limits.MAX_WORKERS) or available_cores()
+    rows = Rows(Row(point, code_digest=code_digest(point)) for point in points)
     if out is None:
-        return _run([Row(point) for point in points], None, workers, scheduler, progress)
+        return _run(rows, None, workers, scheduler, progress)
     path = Path(os.path.realpath(check_name(out)))
     with claim(path):
-        rows = [Row(point) for point in points] if overwrite else resume(path, points)
-        return _run(rows, path, workers, scheduler, progress)
+        return _run(rows if overwrite else Rows(resume(path, rows)), path, workers, scheduler, progress)
 
 
 def checked_points(points: Iterable[Point]) -> list[Point]:
@@ -63,17 +64,31 @@ def checked_points(points: Iterable[Point]) -> list[Point]:
     for point in listed(points):
         if not isinstance(point, Point):
             raise SettingError(f"a sweep takes points, as study.grid makes them; got {point!r:.40}")
-        if isinstance(point.receiver, plugins.Plugin):
-            plugins.code_of("receiver", point.receiver)
-        mapping_function(point.scheme.mapping)
+        names = {"receiver": point.receiver, "mapping": point.scheme.mapping, "fading": point.channel.fading}
+        for kind, name in names.items():
+            if isinstance(name, plugins.Plugin):
+                plugins.code_of(kind, name)
+        if point.scheme.payload_bytes and mapping_name(point.scheme) != point.scheme.mapping:
+            raise SettingError("a Round fixes the scheme of payloads, so a sweep takes no subclass that changes it")
         sample_path(point, point.channel)
-        twin = distinct.get(key := conditions(point), point)
-        if (twin.receiver, twin.scheme) != (point.receiver, point.scheme):
-            name = point.receiver if twin.receiver != point.receiver else point.scheme.mapping
-            raise SettingError(f"two different objects are both called {name}: give each its own __name__")
+        _check_twins(distinct.get(key := conditions(point), point), point)
         distinct[key] = point
     check_count(len(distinct))
     return list(distinct.values())
+
+
+def _check_twins(one: Point, other: Point) -> None:
+    """Refuse two points that a file would describe alike, if their code differs."""
+    if one is other:
+        return
+    for name, same in (
+        (one.receiver, one.receiver == other.receiver),
+        (mapping_name(one.scheme), one.scheme == other.scheme),
+        (fading_name(one.channel), one.channel.fading == other.channel.fading),
+        (fading_name(one.channel), code_digest(one) == code_digest(other)),
+    ):
+        if not same:
+            raise SettingError(f"two different objects are both called {name}: give each its own __name__")
 
 
 def _run(

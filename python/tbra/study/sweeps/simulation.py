@@ -3,17 +3,16 @@
 import math
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tbra.channel.crowd import draw_crowd
-from tbra.channel.model import Channel
+from tbra.channel.model import Channel, at_snr
 from tbra.compute.threads import one_blas_thread
 from tbra.plugins import Plugin
 from tbra.scheme.scheme import Scheme
-from tbra.scoring.tally import compare
+from tbra.scoring.tally import Tally
 from tbra.study.receivers.base import Heard
 from tbra.study.receivers.registry import receiver_called
 from tbra.study.sweeps.points import Point, sample_path, task_of
@@ -27,15 +26,18 @@ class Outcome(NamedTuple):
     seconds: float
     unreliable: bool = False
     lost: bool = False
+    payloads_lost: int = 0
+    false_payloads: int = 0
 
 
 def simulate(point: Point, numbers: Iterable[int]) -> Iterator[Outcome]:
     """Run the frames of a point that have these numbers."""
     receiver, task = receiver_called(point.receiver), task_of(point)
     boost_db = 10 * math.log10(point.equal_energy / receiver.replicas(point.scheme)) if point.equal_energy else 0.0
-    channel = replace(point.channel, snr_db=point.channel.snr_db + boost_db)
+    channel = at_snr(point.channel, point.channel.snr_db + boost_db)
     if path := sample_path(point, channel):
-        channel = replace(channel, snr_db=math.inf)  # the link adds the noise
+        channel = at_snr(channel, math.inf)  # the link adds the noise
+    has_payloads = point.scheme.payload_bytes > 0
     receiver.prepare(task)
     with one_blas_thread():
         for number in numbers:
@@ -44,14 +46,16 @@ def simulate(point: Point, numbers: Iterable[int]) -> Iterator[Outcome]:
             heard = Heard(patterns if point.collision else crowd.frame(patterns), channel.noise_var, crowd)
             if path:
                 if not (reception := path.receive(path.carry(heard.frame, point.seed, number))):
-                    yield Outcome(point.devices, 0, 0.0, lost=True)
+                    yield Outcome(point.devices, 0, 0.0, lost=True, payloads_lost=point.devices * has_payloads)
                     continue
                 heard = Heard(reception.frame, reception.noise_var, crowd)
             start = time.perf_counter()
             found = receiver.receive(task, heard)
             seconds = time.perf_counter() - start
-            _, missed, false_ids = compare(crowd.ids.tolist(), found.ids)
-            yield Outcome(len(missed), len(false_ids), seconds, not found.reliable)
+            tally = Tally()
+            tally.add(crowd.ids.tolist(), found.ids, crowd.payloads if has_payloads else None, found.payloads)
+            payloads = tally.payloads_lost, tally.false_payloads
+            yield Outcome(tally.missed, tally.false_ids, seconds, not found.reliable, False, *payloads)
 
 
 def load_kernels(points: list[Point]) -> None:
@@ -62,5 +66,5 @@ def load_kernels(points: list[Point]) -> None:
     if any(point.scheme.is_backscatter for point in points):
         draw_crowd(Scheme(air="backscatter"), Channel.rough_tags(), 1, 0).frame()
     ours = (point for point in points if Plugin not in (type(point.receiver), type(point.scheme.mapping)))
-    for point in {(point.receiver, point.scheme.air): point for point in ours}.values():
+    for point in {(point.receiver, point.scheme.air, point.scheme.payload_bytes > 0): point for point in ours}.values():
         receiver_called(point.receiver).prepare(task_of(point))
