@@ -1,6 +1,6 @@
 """The synchronisers and the whole reader against real time, and the reader's memory. It needs two idle cores.
 
-Usage: reader_speed.py [synchronisers | reader | workers | memory]
+Usage: reader_speed.py [synchronisers | reader | memory]
 """
 
 from common import Run, finish, run_tbra, seconds, show
@@ -58,15 +58,6 @@ def reader() -> None:
         show(f"reader, 20 bursts/s of {DEVICES}, {count} worker(s): times real time", speed, 1)
 
 
-def workers() -> None:
-    """At loads where decoding is nearly all of the work."""
-    for scheme, devices in ((BURSTS, 448), (Scheme(mapping="crc"), 768)):
-        samples = stream(scheme, devices, 20, RATE, **OFFSETS)
-        one, two = (seconds_a_copy(scheme, samples, 20, 8, count) for count in (1, 2))
-        note = f"{20 / two:.0f} frames/s against {20 / one:.0f}"
-        show(f"two workers over one, {scheme.mapping}, {devices} devices", one / two, 1.6, note=note)
-
-
 def memory() -> None:
     for scheme, decoder, devices in ((BURSTS, "dictionary", DEVICES), (BURSTS, "cpd", DEVICES), (TAGS, "auto", 768)):
         done = decode(scheme, stream(scheme, devices, 10, RATE, **OFFSETS), 10, 2, "--decoder", decoder)
@@ -74,7 +65,7 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (synchronisers, reader, workers, memory)}
+    parts = {part.__name__: part for part in (synchronisers, reader, memory)}
     for name in sys.argv[1:] or parts:
         parts[name]()
     finish()

@@ -14,6 +14,7 @@ REMEDIES = {
     "gain changes": "turn automatic gain control off, and check the power supply",
     "compression": "lower the transmitter's or the receiver's gain",
     "tones or pulses": "move away from the interferer or the radio's centre",
+    "quantisation": "raise the receiver's gain, or record more bits",
     "I/Q imbalance": "calibrate the radio's I and Q, or tune it off the signal's centre",
 }
 _CLEAN_DB = 40.0  # of signal to distortion: an error vector of 1% is as good as radios get

@@ -46,12 +46,15 @@ def run(args: argparse.Namespace) -> None:
         raise SettingError(f"--play needs --radio usrp, and devices that are among the {args.devices} of --devices")
     if args.play and scheme.is_backscatter:
         raise SettingError("--play is for bursts: tags all reflect one carrier, so let one radio play them")
+    carrier = options.carrier(args)
+    if scheme.is_backscatter and args.radio == "usrp":  # a HackRF's 8 bits cannot hold tags under a usual leak
+        carrier["leak_db"] = channel.leak_db
     wanted = request.from_arguments(args, scheme, transmit=True)
 
     graph = flowgraph.load("gr").top_block("tbra transmit")
     radio = open_radio(wanted, shared_clock=bool(args.play))
     sender = transmitter.Transmitter(
-        graph, radio, scheme, channel, args.devices, args.seed, period, args.frames, args.play, **options.carrier(args)
+        graph, radio, scheme, channel, args.devices, args.seed, period, args.frames, args.play, **carrier
     )
     sender.announce()
     if not flowgraph.run(graph, sender.look):

@@ -27,7 +27,7 @@ _DEFAULT_WORKERS = 8  # at most: more would only take turns at the GIL
 _SPARE_FRAMES = 8  # waiting for a worker
 _ROUND_DECODERS = 16  # that are kept, each for the Q and the length of one kind of Round
 _PATIENCE = 4.0  # seconds of work on one frame, from one word of progress to the next
-_NOT_REPORTED = {"shape", "id", "payload", "last", "symbol_rate", "corrected"}
+_NOT_REPORTED = {"shape", "id", "payload", "last", "symbol_rate", "corrected", "fault"}
 _ANY_CAUSE = "the reader is overloaded, or there is interference, or the scheme or mapping is not the transmitter's"
 
 
@@ -137,7 +137,7 @@ class DecoderBlock(Block):
         if job.decoder.scheme.payload_bytes:
             about |= _messages.round_entries(job.decoder.scheme)
         symbol_rate = read_value(job.metadata, "symbol_rate", int | float) or SYMBOL_RATE
-        findings = _messages.findings(_with_corrected(result, job.metadata), symbol_rate)
+        findings = _messages.findings(_with_sync_findings(result, job.metadata), symbol_rate)
         job.report = {key: value for key, value in job.metadata.items() if key not in _NOT_REPORTED} | about | findings
 
     def _publish_ready(self) -> None:
@@ -178,11 +178,12 @@ def _clocks() -> tuple[float, float]:
     return time.perf_counter(), time.process_time()
 
 
-def _with_corrected(result: Result, metadata: dict[str, Any]) -> Result:
-    """The result, with the distortion that Frame Sync took out before the decoder saw the frame."""
+def _with_sync_findings(result: Result, metadata: dict[str, Any]) -> Result:
+    """The result, with what Frame Sync knows of the frame: the distortion that it took out, and any fault."""
     total: Counter[str] = Counter(read_value(metadata, "corrected", dict))
     total.update(result.distortion)
-    return replace(result, distortion=dict(total))
+    fault = None if result.reliable else read_value(metadata, "fault", str)  # which the decoder could only guess
+    return replace(result, distortion=dict(total), warning=fault or result.warning)
 
 
 class cpd_sic_decoder(DecoderBlock):

@@ -25,11 +25,7 @@ class UntoldSynchroniser:
         with suppress(SettingError):  # tags cannot be heard at every rate that bursts can
             self._candidates.append(BackscatterSynchroniser(Scheme(air="backscatter"), *rates, **options))
         self._unexplained = 0
-
-    @property
-    def counts(self) -> SyncCounts:
-        """Those of the format that was found; of bursts, until one is."""
-        return self._candidates[0].counts
+        self.counts: SyncCounts = self._bursts.counts  # until the other format is found
 
     def push(self, samples: np.ndarray) -> list[Reception]:
         """Take (n,) complex samples, or (A, n) from several antennas, and return the frames that they complete."""
@@ -38,7 +34,7 @@ class UntoldSynchroniser:
             readable = [each for each in found if sync is self._bursts or each.round]
             self._unexplained += len(found) - len(readable)
             if readable:
-                self._candidates = [sync]
+                self._candidates, self.counts = [sync], sync.counts
                 return readable
         return []
 
