@@ -40,7 +40,19 @@ def inside(name, *packages):
 
 
 # The parts of `tbra`, from the bottom up. A part imports only from those before it.
-PARTS = ["compute", "scheme", "dsp", "air", "channel", "recordings", "decoders", "scoring", "study", "inspection"]
+PARTS = [
+    "compute",
+    "scheme",
+    "dsp",
+    "air",
+    "channel",
+    "recordings",
+    "decoders",
+    "inventory",
+    "scoring",
+    "study",
+    "inspection",
+]
 
 
 @pytest.mark.parametrize(

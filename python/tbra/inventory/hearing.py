@@ -1,0 +1,70 @@
+"""What the policy needs to know of one decoded frame."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tbra.decoders.result import Result
+from tbra.inventory.results import Read
+from tbra.scheme.payload import keys
+
+# The most tags that a frame of each Q counts well. In a larger crowd the decoder's count stalls, or falls.
+COUNTABLE = {3: 26, 4: 170, 5: 480, 6: 1000, 7: 2000}
+_IDENTIFIED = 0.6  # of the tags counted. With fewer IDs than that, the count is no count.
+_FEW = 8  # tags: too few to tell by that share
+
+
+@dataclass(frozen=True)
+class Hearing:
+    """One frame.
+
+    Attributes:
+        devices: how many tags seem to have answered.
+        identified: how many of them gave an ID.
+        reads, keys: of those whose key held.
+        weakest_db: the lowest SNR of an ID, over all antennas together; inf if there is none.
+        antennas: those that work.
+        trouble: the decoder's warning if it does not trust the frame; otherwise empty.
+    """
+
+    devices: int
+    identified: int
+    reads: tuple[Read, ...] = ()
+    keys: tuple[int, ...] = ()
+    weakest_db: float = math.inf
+    antennas: int = 1
+    trouble: str = ""
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether nobody answered but the tags that were read, if any."""
+        return not self.trouble and self.devices <= len(self.reads)
+
+    def is_overloaded(self, q: int) -> bool:
+        """Whether more tags may have answered than a frame of this Q can count."""
+        scale = math.sqrt(self.antennas)
+        unidentified = self.devices >= _FEW and self.identified < _IDENTIFIED * self.devices
+        return unidentified or self.devices - len(self.reads) > scale * COUNTABLE[q]
+
+
+def hear(result: Result, time: float) -> Hearing:
+    """From the result of an (A, N, T) frame that ended after `time` seconds on the air."""
+    trouble = "" if result.reliable else result.warning or "the decoder does not trust the frames"
+    antennas = result.gains.shape[1] - len(result.dead_antennas)
+    if not result.ids:
+        return Hearing(result.devices, 0, antennas=antennas, trouble=trouble)
+    snrs = np.nan_to_num(result.snr_db, nan=-math.inf)
+    best = snrs.argmax(axis=1).tolist()
+    reads = {
+        tag: Read(payload, float(snrs[tag, best[tag]]), float(np.angle(result.gains[tag, best[tag]])), best[tag], time)
+        for tag, payload in enumerate(result.payloads or ())
+        if payload is not None
+    }
+    found: list[int] = []
+    if reads:
+        data = np.array([np.frombuffer(read.payload, np.uint8) for read in reads.values()])
+        found = keys(np.array(result.ids)[list(reads)], data).tolist()
+    weakest = 10 * math.log10(np.sum(10 ** (snrs.clip(-100, 300) / 10), axis=1).min())
+    devices = max(result.devices, len(result.ids))
+    return Hearing(devices, len(result.ids), tuple(reads.values()), tuple(found), weakest, antennas, trouble)
