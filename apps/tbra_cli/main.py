@@ -16,6 +16,7 @@ COMMANDS = {
     "receive": "decode live from a radio",
     "sweep": "measure error rates over devices, SNR, schemes and channels",
     "plot": "draw the results of sweeps",
+    "compare": "time whole inventories against Gen2 and 3GPP Rel-19, and draw them",
     "companion": "make the blocks appear in GNU Radio Companion, and start it",
     "doctor": "check the installation",
 }

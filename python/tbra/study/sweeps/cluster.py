@@ -3,7 +3,7 @@
 import logging
 import pickle
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -12,10 +12,10 @@ from typing import Any
 
 import tbra
 from tbra.errors import InputError, SettingError
-from tbra.study.sweeps.batches import Batch, run_batch
+from tbra.study.sweeps.batches import run_batch
 from tbra.study.sweeps.own_code import own_code
 from tbra.study.sweeps.points import Point
-from tbra.study.sweeps.workers import Workers
+from tbra.study.sweeps.workers import Run, Workers
 
 _CONNECT_SECONDS = 10
 _INSTALLED = {"site-packages", "dist-packages"}
@@ -23,13 +23,13 @@ _OURS = ("tbra", "tbra_cli", "__main__", "__mp_main__")  # cloudpickle sends a s
 
 
 @contextmanager
-def cluster_workers(points: list[Point], address: str) -> Iterator[Workers]:
+def cluster_workers(points: Sequence[Any], address: str, run: Run = run_batch) -> Iterator[Workers]:
     """The workers of a Dask scheduler, which runs a lost worker's tasks again."""
     try:
         from distributed import Client
     except ImportError:
         raise InputError("a scheduler needs Dask: pip install distributed, or gr-tbra's extra `cluster`") from None
-    packed = _packed(points)
+    packed = _packed(list(points)) if run is run_batch else list(map(pickle.dumps, points))
     with _quiet("distributed.client"), _quiet("distributed.batched"):
         try:
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -38,7 +38,7 @@ def cluster_workers(points: list[Point], address: str) -> Iterator[Workers]:
         with client:
             executor = client.get_executor(pure=False)
             yield Workers(
-                lambda index, numbers: executor.submit(_run, packed[index], numbers, tbra.__version__),
+                lambda index, numbers: executor.submit(_run, run, packed[index], numbers, tbra.__version__),
                 _Capacity(client),
             )
 
@@ -109,13 +109,13 @@ def _folder(module: Any) -> Path | None:
     return path.parents[depth] if depth < len(path.parents) else None
 
 
-def _run(packed: bytes, numbers: range, release: str) -> Batch:
+def _run(run: Run, packed: bytes, numbers: range, release: str) -> Any:
     if release != tbra.__version__:
         raise InputError(f"a worker has gr-tbra {tbra.__version__}, not {release}: install the same on all")
-    return run_batch(_unpacked(packed), numbers)
+    return run(_unpacked(packed), numbers)
 
 
 @lru_cache(maxsize=16)
-def _unpacked(packed: bytes) -> Point:
+def _unpacked(packed: bytes) -> Any:
     """Kept, so that a user's code stays the same object from batch to batch, and its decoder is made once."""
     return pickle.loads(packed)

@@ -29,12 +29,12 @@ def drive(rows: list[Row], workers: Workers, save: Callable[[], None]) -> None:
     feeds = [_Feed(index, row) for index, row in enumerate(rows)]
     running: dict[Future[Batch], tuple[_Feed, int]] = {}
     failure: Failure | None = None
-    with _losses():
+    with naming_losses():
         room, due = 2 * workers.capacity(), time.monotonic() + _SAVE_SECONDS
     while any(feed.is_open for feed, _ in running.values()) if failure else feeds:
         for feed in feeds if not failure else ():
             while len(running) < room and (numbers := feed.hand_out()):
-                with _losses():
+                with naming_losses():
                     running[workers.submit(feed.index, numbers)] = feed, numbers.start
             if len(running) >= room:
                 break
@@ -42,7 +42,7 @@ def drive(rows: list[Row], workers: Workers, save: Callable[[], None]) -> None:
         for batch in sorted(wait(running, _SAVE_SECONDS, FIRST_COMPLETED).done, key=_was_lost):
             feed, first = running.pop(batch)
             if feed.is_open:
-                with _losses(f" while running {feed.row.point.receiver}"):
+                with naming_losses(f" while running {feed.row.point.receiver}"):
                     feed.take_back(first, batch.result())
                 failure = failure or feed.failure
                 if not feed.is_open:
@@ -50,7 +50,7 @@ def drive(rows: list[Row], workers: Workers, save: Callable[[], None]) -> None:
         if (now := time.monotonic()) >= due:
             save()
             due = now + max(_SAVE_SECONDS, (time.monotonic() - now) / _SAVE_SHARE)
-            with _losses():
+            with naming_losses():
                 room = 2 * workers.capacity()
     if failure:
         failure.raise_again()
@@ -61,7 +61,7 @@ def _was_lost(batch: Future[Batch]) -> bool:
 
 
 @contextmanager
-def _losses(when: str = "") -> Iterator[None]:
+def naming_losses(when: str = "") -> Iterator[None]:
     """A receiver's exceptions come back inside batches, so any other is the workers' or their scheduler's."""
     try:
         yield

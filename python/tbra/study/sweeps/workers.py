@@ -6,16 +6,17 @@ import pickle
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from tbra.errors import SettingError
-from tbra.study.sweeps.batches import Batch, run_batch
-from tbra.study.sweeps.points import Point
+from tbra.study.sweeps.batches import run_batch
 
-_points: list[Point] = []  # in a worker, those of its sweep
+Run = Callable[[Any, range], Any]  # what a worker does with a point and some frames' numbers
+
+_points: list[Any] = []  # in a worker, those of its sweep
 
 
 class Workers(NamedTuple):
@@ -26,12 +27,12 @@ class Workers(NamedTuple):
         capacity: how many batches can run at once.
     """
 
-    submit: Callable[[int, range], Future[Batch]]
+    submit: Callable[[int, range], Future[Any]]
     capacity: Callable[[], int]
 
 
 @contextmanager
-def local_workers(points: list[Point], count: int) -> Iterator[Workers]:
+def local_workers(points: Sequence[Any], count: int, run: Run = run_batch) -> Iterator[Workers]:
     """Processes that end with this one, however it ends."""
     # A forked worker has its kernels loaded already, needs no guard in the user's script, and inherits the
     # points, whose receivers may be lambdas.
@@ -40,7 +41,7 @@ def local_workers(points: list[Point], count: int) -> Iterator[Workers]:
         _check_pickles(points)
     pool = ProcessPoolExecutor(count, context, _prepare_worker, (os.getpid(), points))
     try:
-        yield Workers(lambda index, numbers: pool.submit(_run, index, numbers), lambda: count)
+        yield Workers(lambda index, numbers: pool.submit(_run, run, index, numbers), lambda: count)
     finally:
         for worker in context.processes:
             if worker.pid:
@@ -63,14 +64,14 @@ class _Context:
         return getattr(self._context, name)
 
 
-def _check_pickles(points: list[Point]) -> None:
+def _check_pickles(points: Sequence[Any]) -> None:
     try:
         pickle.dumps(points)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise SettingError(f"on this system, define your receiver or mapping at the top of a module: {error}") from None
 
 
-def _prepare_worker(parent: int, points: list[Point]) -> None:
+def _prepare_worker(parent: int, points: Sequence[Any]) -> None:
     _points[:] = points
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -83,5 +84,5 @@ def _prepare_worker(parent: int, points: list[Point]) -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
-def _run(index: int, numbers: range) -> Batch:
-    return run_batch(_points[index], numbers)
+def _run(run: Run, index: int, numbers: range) -> Any:
+    return run(_points[index], numbers)
