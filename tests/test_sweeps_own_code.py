@@ -286,11 +286,13 @@ def test_a_fading_is_given_by_name_and_a_file_never_imports_it():
     assert not Path("imported").exists()
 
 
+CHANGES = ["unrelated", "body", "helper", "default", "table", "law", "state"]
 CELL = """
-import functools, numpy as np, tbra
-TABLE = np.arange(2000)
-def helper(): return {helper}
-def function(scheme, frame, more={default}): return [{body}, helper(), TABLE[1000] + (more in {{"a", "b"}}), more]
+import numpy as np, tbra
+from scipy import stats
+TABLE, LAW, issubset = np.arange(2000), stats.randint({law}, {law} + 1), {unrelated}
+def helper(): return {helper} if set().issubset("") else 0
+def function(scheme, frame, more={default}): return [{body}, helper(), TABLE[1000] + (more in {{"a", "b"}}), more, int(LAW.mean())]
 class Kept(tbra.Decoder):
     def find(self, frame, noise_var, devices): return function(self.scheme, frame) + [self._own]
 TABLE[1000] = {table}
@@ -299,15 +301,15 @@ made._own = {state}
 """
 
 
-@pytest.mark.parametrize("change", ["nothing", "body", "helper", "default", "table", "state"])
+@pytest.mark.parametrize("change", CHANGES)
 def test_code_that_a_notebook_defines_anew_is_noticed_and_measured_again(change, caplog):
     def run_cell(**values):
         names = {"__name__": "notebook"}
-        exec(CELL.format(**dict.fromkeys(["body", "helper", "default", "table", "state"], 1) | values), names)
+        exec(CELL.format(**dict.fromkeys(CHANGES, 1) | values), names)
         return sweep(grid(["saloha", names["made"]], 1, frames=1), "a.csv", workers=1)
 
     before, stored = run_cell(), Path("a.csv").read_text()
-    after, changed = run_cell(**{change: 9}), change != "nothing"
+    after, changed = run_cell(**{change: 9}), change != "unrelated"
     assert after[0].seconds == pytest.approx(before[0].seconds, rel=1e-4)
     assert after[1].false_ids == before[1].false_ids + changed
     assert ("notebook:Kept" in caplog.text) == Path("a-old-code.csv").exists() == changed
@@ -321,7 +323,8 @@ def test_one_of_our_decoders_that_is_made_with_other_settings_is_noticed(caplog)
 
 
 def test_the_manuals_examples_run():
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/extending.md").read_text(), re.DOTALL)
+    pages = "".join((ROOT / "docs" / page).read_text() for page in ("channels.md", "extending.md"))
+    blocks = re.findall(r"```python\n(.*?)```", pages, re.DOTALL)
     names = {"__name__": "manual"}
     exec("\n".join(blocks), names)
     assert names["scheme"].mapping == "manual:residues"

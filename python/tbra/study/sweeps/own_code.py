@@ -1,10 +1,12 @@
 """A user's code in a point: its names for a file, and a digest that shows when the code behind a name has changed."""
 
+import dis
 import functools
 import hashlib
 import inspect
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import fields
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -144,18 +146,22 @@ class _Walk:
             return (value.__wrapped__ if inspect.ismemberdescriptor(wrapped) else wrapped,)
         if isinstance(value, ModuleType | FunctionType):
             return ()
-        if self._is_users(type(value)) or type(value).__name__ in ("SimpleNamespace", "Namespace"):
+        if self._is_users(type(value)):
             return type(value), _state(value)
-        # Of our own objects, such as a decoder that is made already, the public attributes are the settings.
-        ours = _state(value).items() if _package(value) == "tbra" else ()
-        return tuple(item for item in ours if not item[0].startswith("_"))
+        public = {name: each for name, each in _state(value).items() if not name.startswith("_")}
+        if _package(value) == "tbra":  # such as a decoder that is made already
+            return (public,)
+        # Of a library's object, such as a distribution, only what looks like a setting. The rest may be a cache.
+        return _brief(value), {name: each for name, each in public.items() if _is_plain(each)}
 
     def _used_by(self, function: FunctionType) -> list[Any]:
-        names, cells = sorted(_names(function.__code__)), function.__closure__ or ()
-        used = [function.__globals__[name] for name in names if name in function.__globals__]
-        used += [cell.cell_contents for cell in cells if "empty" not in repr(cell)]
+        loads = sorted(_loads(function.__code__))
+        used = [function.__globals__.get(name) for name, is_global in loads if is_global]
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):  # it is still empty
+                used.append(cell.cell_contents)
         modules = [each for each in used if isinstance(each, ModuleType) and self._is_users(each)]
-        return used + [vars(module)[name] for module in modules for name in names if name in vars(module)]
+        return used + [vars(module)[name] for module in modules for name, _ in loads if name in vars(module)]
 
     def _is_users(self, value: Any) -> bool:
         package = _package(value)
@@ -168,6 +174,14 @@ def _is_behaviour(member: str) -> bool:
     return member in ("__init__", "__post_init__", "__call__") or not member.startswith(("__", "_abc"))
 
 
-def _names(code: CodeType) -> set[str]:
-    """The globals and attributes that a function reads, in its inner functions too."""
-    return set(code.co_names).union(*(_names(inner) for inner in code.co_consts if isinstance(inner, CodeType)))
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, tuple | list | dict):
+        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, int | float | complex | str | np.generic | np.ndarray)
+
+
+def _loads(code: CodeType) -> set[tuple[str, bool]]:
+    """The names that a function and its inner ones use, and whether each is a global and not an attribute."""
+    steps = (step for step in dis.get_instructions(code) if step.opcode in dis.hasname)
+    own = {(step.argval, step.opname in ("LOAD_GLOBAL", "LOAD_NAME")) for step in steps}
+    return own.union(*(_loads(inner) for inner in code.co_consts if isinstance(inner, CodeType)))
