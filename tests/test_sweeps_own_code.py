@@ -292,7 +292,8 @@ import numpy as np, tbra
 from scipy import stats
 TABLE, LAW, issubset = np.arange(2000), stats.randint({law}, {law} + 1), {unrelated}
 def helper(): return {helper} if set().issubset("") else 0
-def function(scheme, frame, more={default}): return [{body}, helper(), TABLE[1000] + (more in {{"a", "b"}}), more, int(LAW.mean())]
+def function(scheme, frame, more={default}):
+    return [{body}, helper(), TABLE[1000] + (more in {{"a", "b"}}), more, int(LAW.mean())]
 class Kept(tbra.Decoder):
     def find(self, frame, noise_var, devices): return function(self.scheme, frame) + [self._own]
 TABLE[1000] = {table}

@@ -176,7 +176,7 @@ def _arrow() -> Any:
 
 
 def _scale(axes: Any, metric: str, axis: str, places: list[float]) -> None:
-    from matplotlib.ticker import FixedLocator
+    from matplotlib.ticker import FixedLocator, LogFormatterSciNotation, LogLocator
 
     axes.grid(alpha=0.25)
     least = min((place for place in places if place > 0), default=0)
@@ -190,8 +190,10 @@ def _scale(axes: Any, metric: str, axis: str, places: list[float]) -> None:
             [line.get_ydata() for each in axes.get_shared_y_axes().get_siblings(axes) for line in each.lines]
         )
         drawn = drawn[drawn > 0] if (drawn > 0).any() else np.ones(1)
-        axes.set_ylim(drawn.min() / 3, min(3 * drawn.max(), 1.15))
+        axes.set_ylim(drawn.min() / 2, min(3 * drawn.max(), 1.15))
         axes.set_yscale("log")
+        axes.yaxis.set_minor_locator(LogLocator(subs=(2, 5)))
+        axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(2.2, 2.2)))  # decades
         axes.grid(alpha=0.08, which="minor", axis="y")
     else:
         # Logarithmic, but with room for a count of zero.
