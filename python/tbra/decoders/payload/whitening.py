@@ -1,0 +1,168 @@
+"""The linear step: one antenna's residual in one block of time, whitened across the occasions and the frequencies.
+
+The residual's covariance is taken to be the Kronecker product of a matrix over I and Q of all occasions and a spectrum.
+The matrix is built from the bits that are still in doubt. Its diagonal, and the spectrum, are measured.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tbra.compute.jit import kernel
+from tbra.compute.lapack import invert
+from tbra.decoders.payload.layout import edge_spectrum
+from tbra.decoders.payload.tags import SIZE, Tags
+from tbra.decoders.payload.waveforms import subtract
+from tbra.scheme.line_code import MAX_CLOCK_ERROR, POINTS_PER_CHIP
+
+_LOWEST, _HIGHEST = 0.06, 0.9  # cycles a chip: between the nulls of Manchester's spectrum
+_PERIODS = 1 + np.linspace(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR, 21)  # chips, for which a bit's spectrum is tabulated
+_SMOOTHING = 4  # frequencies on each side that share in the measured spectrum
+_NOISE_STEP = 0.5  # of Fisher scoring's, as all channels step at once
+_MODEL_ERROR = 1e-3  # of a tag's energy: its waveform is not known better
+_FLOOR = 1e-5  # of a channel's power: single precision can invert no wider range
+# The share of the Onsager term that is used for the bits, and the most of the last residual that it may keep.
+_ONSAGER_SHARE, _MOST_ONSAGER = 0.6, 0.8
+
+_U = np.uint32
+
+
+class Band(NamedTuple):
+    """The F cosines of a block that are used.
+
+    Attributes:
+        transform: (L, F): takes a row's increments to the orthonormal cosine transform of its points.
+        smoothing: (F, F): averages neighbours.
+        sensitivities: (F, periods × 6): what each frequency adds to a bit's, in white noise of variance 1.
+    """
+
+    transform: np.ndarray
+    smoothing: np.ndarray
+    sensitivities: np.ndarray
+
+
+@lru_cache(maxsize=16)
+def band(length: int, heard: int) -> Band:
+    """For a block of `length` points, of which the first `heard` lie inside the frame."""
+    frequencies = np.arange(heard) * POINTS_PER_CHIP / (2 * heard)
+    frequencies = frequencies[(frequencies >= _LOWEST) & (frequencies <= _HIGHEST), None]
+    omega = 2 * np.pi * frequencies / POINTS_PER_CHIP
+    transform = np.zeros((length, len(omega)), np.float32)
+    transform[:heard] = np.cumsum(np.sqrt(2 / heard) * np.cos(omega.T * np.arange(heard - 0.5, 0, -1)[:, None]), 0)[
+        ::-1
+    ]
+    smoothing = np.maximum(_SMOOTHING - np.abs(np.subtract.outer(*[np.arange(len(omega))] * 2)), 0)
+
+    # A bit is the jumps 1, -2 and 1. Their sizes, by which rising and falling edges differ, vary by about 2 a bit.
+    edge = edge_spectrum(frequencies) ** 2 / heard
+    bit, sizes = edge * (2 - 2 * np.cos(2 * np.pi * frequencies * _PERIODS)) ** 2, edge * np.full(len(_PERIODS), 2)
+    kinds = [bit, bit * omega * np.sin(omega), bit * omega**2, bit * omega**4, sizes * omega**4, sizes * omega**2]
+    sensitivities = np.stack(kinds, axis=2).reshape(len(omega), -1).astype(np.float32)
+    return Band(transform, (smoothing / smoothing.sum(axis=1, keepdims=True)).astype(np.float32), sensitivities)
+
+
+class Block:
+    """Block number `index` of one antenna, whose (2N, P) rows begin at bounds[0] and have noise of variance 1.
+
+    Attributes:
+        noise: (2N,): each channel's variance that no bit explains.
+    """
+
+    def __init__(self, rows: np.ndarray, antenna: int, index: int, bounds: np.ndarray) -> None:
+        self._antenna, self._index, self._span = antenna, index, slice(*bounds[index : index + 2].tolist())
+        length, heard = bounds[index + 1] - bounds[index], rows[:, slice(*bounds[index : index + 2] - bounds[0])]
+        self._band, self._share = band(length, heard.shape[1]), length / (bounds[-1] - bounds[0])
+        self._heard = np.zeros((len(rows), length, 1), np.float32)
+        self._heard[:, : heard.shape[1], 0] = heard
+        self._last = self._heard[..., 0] @ self._band.transform
+        self._least_noise = np.maximum(1, _FLOOR * np.mean(self._last**2, axis=1))
+        self.noise, self._onsager = self._least_noise.copy(), 0.0
+        self._colour = np.ones(self._last.shape[1], np.float32)
+
+    def residual(self, tags: Tags) -> np.ndarray:
+        """(2N, L): the rows less the tags' replies."""
+        rows = self._heard.copy()
+        subtract(tags.rows, tags.occasions, tags.shifts, tags.gains, self._antenna, self._span.start, rows)
+        return rows[..., 0]
+
+    def whiten(self, tags: Tags, whitened: np.ndarray) -> None:
+        """Write this block's part of the (A, 2N, T, 1) whitened residual, and of the tags' curvatures."""
+        block, antenna, (channels, width) = self._index, self._antenna, self._last.shape
+        # The Onsager term: bits and fits have taken up some of the noise, and this puts it back.
+        residual = self._last = self.residual(tags) @ self._band.transform + np.float32(self._onsager) * self._last
+        periods = np.searchsorted((_PERIODS[1:] + _PERIODS[:-1]) / 2, tags.first_places[:, 1] / POINTS_PER_CHIP)
+
+        inverse, variances = np.diag(self.noise), tags.variances[:, block]
+        powers = (variances + _MODEL_ERROR * tags.energies[:, block]) * self._sensitivities(1 / width)[periods, SIZE]
+        add_covariances(tags.occasions, tags.gains, antenna, powers, inverse)
+        invert(inverse)
+        scaled = inverse @ residual
+        weights = self._learn(residual, scaled, inverse.diagonal())
+        whitened[antenna, :, self._span, 0] = (scaled * (weights * self._colour)) @ self._band.transform.T
+
+        quadratic_forms(tags.occasions, tags.gains, antenna, block, inverse, tags.forms, tags.strengths)
+        sensitivities = tags.sensitivities[:, block, antenna] = self._sensitivities(weights)[periods]
+        by_bits = float(np.dot(variances * sensitivities[:, SIZE], tags.strengths[:, block, antenna]))
+        # Each replica's delay and clock, and at this antenna the mean and the drift of a gain's size and phase.
+        by_fits = self._share * (2 * tags.occasions.size / len(whitened) + 4 * len(tags.ids))
+        self._onsager = min((_ONSAGER_SHARE * by_bits + by_fits) / (channels * width), _MOST_ONSAGER)
+
+    def _learn(self, residual: np.ndarray, scaled: np.ndarray, precisions: np.ndarray) -> np.float32:
+        """Measure the spectrum and the channels' noise. Returns the share of its precision that the block has."""
+        spectrum = self._band.smoothing @ np.einsum("cf,cf->f", scaled, residual) / len(residual)
+        weights = 1 / np.maximum(spectrum, _FLOOR)
+        self._colour = weights / weights.mean()
+        measured = scaled**2 @ self._colour / len(weights)
+        self.noise += _NOISE_STEP * (measured / precisions - 1) / precisions
+        np.maximum(self.noise, self._least_noise, out=self.noise)
+        return np.float32(min(weights.mean(), 1))
+
+    def _sensitivities(self, scale: float | np.float32) -> np.ndarray:
+        """(periods, 6): a bit's under the present spectrum, times a scale."""
+        return ((self._colour * np.float32(scale)) @ self._band.sensitivities).reshape(len(_PERIODS), -1)
+
+
+@kernel
+def add_covariances(
+    occasions: np.ndarray, gains: np.ndarray, antenna: int, powers: np.ndarray, covariance: np.ndarray
+) -> None:
+    """Add each tag's power, (K,), times its gains' outer product to the upper triangle of a (2N, 2N) covariance."""
+    for tag in range(len(occasions)):
+        for one in range(occasions.shape[1]):
+            row = 2 * occasions[tag, one]
+            real, imag = powers[tag] * gains[tag, antenna, one, 0], powers[tag] * gains[tag, antenna, one, 1]
+            for other in range(one, occasions.shape[1]):
+                column = 2 * occasions[tag, _U(other)]
+                x, y = gains[tag, antenna, _U(other), 0], gains[tag, antenna, _U(other), 1]
+                covariance[_U(row), _U(column)] += real * x
+                covariance[_U(row), _U(column + 1)] += real * y
+                covariance[_U(row + 1), _U(column)] += imag * x
+                covariance[_U(row + 1), _U(column + 1)] += imag * y
+
+
+@kernel
+def quadratic_forms(
+    occasions: np.ndarray,
+    gains: np.ndarray,
+    antenna: int,
+    block: int,
+    inverse: np.ndarray,
+    forms: np.ndarray,
+    strengths: np.ndarray,
+) -> None:
+    """Write the tags' `forms` and `strengths` for one block and antenna, from its (2N, 2N) inverse covariance."""
+    for tag in range(len(occasions)):
+        out, strength = forms[tag, block, antenna], np.float32(0)
+        for one in range(occasions.shape[1]):
+            row, real, imag = 2 * occasions[tag, one], gains[tag, antenna, one, 0], gains[tag, antenna, one, 1]
+            for index in range(one, occasions.shape[1]):
+                other = _U(index)
+                column, x, y = 2 * occasions[tag, other], gains[tag, antenna, other, 0], gains[tag, antenna, other, 1]
+                ii, iq = inverse[_U(row), _U(column)], inverse[_U(row), _U(column + 1)]
+                qi, qq = inverse[_U(row + 1), _U(column)], inverse[_U(row + 1), _U(column + 1)]
+                along = out[0, one, other] = out[0, other, one] = real * (ii * x + iq * y) + imag * (qi * x + qq * y)
+                out[1, one, other] = out[1, other, one] = imag * (ii * y - iq * x) + real * (qq * x - qi * y)
+                strength += along + along
+            strength -= out[0, one, one]
+        strengths[tag, block, antenna] = max(strength, np.float32(0))
