@@ -108,3 +108,9 @@ def test_rows_print_as_a_table_in_which_names_stay_text():
     heading, first, _ = (line.split() for line in str(rows[:2]).splitlines())
     assert (heading[:3], first[:5]) == (["receiver", "frames", "MER"], ["my:<b>", "16", "devices", "12", "0.3177"])
     assert rows._repr_html_().count("<tr>") == 5 and "my:&lt;b&gt;" in rows._repr_html_()
+
+
+def test_a_factorys_radius_makes_one_curve_though_the_snr_follows_it():
+    rows = [Row(Point(channel=Channel.at_levels("factory", radius_m=radius)), 1, 1) for radius in (20, 50)]
+    axes = plot(rows).axes[0]
+    assert (axes.get_xlabel(), axes.get_legend_handles_labels()[1]) == ("Radius of the floor (m)", ["dictionary"])

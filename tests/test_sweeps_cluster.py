@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from helpers import cli, free_port, start, wait_until
-from tbra import Scheme
+from tbra import Channel, Scheme
 from tbra.study import grid, read_results, sweep
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -26,6 +26,9 @@ def fatal_once(scheme, frame):
 
 def fatal(scheme, frame):
     os._exit(1)
+
+def even(rng, devices):
+    return [1.0] * devices
 
 class Broken(tbra.Decoder):
     def find(self, frame, noise_var, devices):
@@ -73,7 +76,8 @@ def cluster(tmp_path_factory, monkeypatch):
 
 def test_a_users_code_reaches_the_workers_and_a_worker_may_die(cluster):
     address, processes = cluster(2)
-    points = grid(["on_cluster:fatal_once", "irsa-sic"], [2, 3], Scheme(mapping="on_cluster:spread"), frames=20)
+    own = Scheme(mapping="on_cluster:spread"), Channel(fading="on_cluster:even")
+    points = grid(["on_cluster:fatal_once", "irsa-sic"], [2, 3], *own, frames=20)
     local = sweep(points, workers=1)
     Path("fuse").touch()
     remote = sweep(points, scheduler=address)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from typing import Any
 
+from tbra.channel.levels import usual_snr_db
 from tbra.channel.model import ROUGH_TAGS
 from tbra.errors import InputError
 from tbra.study.report.traits import AXES, TRAITS, checked_trait, has_own_patterns, traits, value_name
@@ -22,7 +23,7 @@ def choose_axis(rows: Sequence[Row], axis: str | None) -> str:
     def places(trait: str) -> int:
         return max(len({values[trait] for values in group if math.isfinite(values[trait])}) for group in by_air)
 
-    return max(AXES, key=places)
+    return max((axis for axis in AXES if axis not in _implied(rows)), key=places)
 
 
 def curves(rows: list[Row], axis: str, split: str | None) -> dict[str, dict[str, list[Row]]]:
@@ -46,15 +47,22 @@ def labels(rows: Sequence[Row], shown_elsewhere: Collection[str | None]) -> list
     varying = {kind: _varying([values for own, values in described if own is kind]) for kind in (False, True)}
     # Beside other tags, rough ones differ in so many settings that one word has to stand for them.
     among_others = _varying([values for (_, values), is_rough in zip(described, rough, strict=True) if not is_rough])
-    texts = []
+    texts, hidden = [], {*shown_elsewhere, *_implied(rows)}
     for (own, values), is_rough in zip(described, rough, strict=True):
-        shown = [each for each in varying[own] if each not in shown_elsewhere]
+        shown = [each for each in varying[own] if each not in hidden]
         bundled = [each for each in shown if each in _ROUGH and (is_rough or each not in among_others)]
         if len(bundled) < len(_ROUGH) / 2:
             bundled = []
         names = [value_name(each, values[each]) for each in shown if each not in bundled]
         texts.append(", ".join(filter(None, [values["receiver"], "rough tags" * (is_rough and bool(bundled)), *names])))
     return texts
+
+
+def _implied(rows: Sequence[Row]) -> list[str]:
+    """The SNR, if in every row it only follows from the levels and their radius."""
+    channels = (row.point.channel for row in rows)
+    usual = all(each.snr_db == usual_snr_db(each.levels, each.radius_m, each.symbol_rate) for each in channels)
+    return ["snr_db"] * usual
 
 
 def _varying(described: list[dict[str, Any]]) -> list[str]:
