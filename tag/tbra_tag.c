@@ -71,8 +71,8 @@ static void apply_word(tbra_tag *tag, uint16_t size, uint16_t ones, uint32_t ind
             continue;
         }
         index -= with_one;
-        for (int first = place * stride; first < tag->occasions; first += size * stride)
-            for (int n = first; n < first + stride; n++)
+        for (unsigned first = (unsigned)place * stride; first < tag->occasions; first += (unsigned)size * stride)
+            for (unsigned n = first; n < first + stride; n++)
                 tag->pattern[n / 8] &= (uint8_t)~(1u << n % 8);
     }
 }
