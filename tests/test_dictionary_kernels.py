@@ -85,6 +85,16 @@ def test_the_cavity_leaves_a_pattern_out_and_a_gaussian_prior_comes_back_as_the_
     assert np.allclose(beliefs.whitened, np.tensordot(beliefs.inverse, rest, 1), atol=1e-3)
 
 
+@pytest.mark.parametrize("slope", [0.001, 0.2, 0.55])
+def test_the_whitened_residual_follows_a_new_variance_as_a_new_inverse_would(state, slope):
+    beliefs, frame, patterns = state
+    measure_patterns(beliefs, np.zeros(1008, np.float32))
+    shrink_one_pattern(beliefs, 5, Conditions(48, 0.3, 0.01, 1.0, 1.0, 0.0, 0.9, 0.01, follows_variances=True), slope)
+    inverse = np.linalg.inv(0.3 * np.eye(128) + patterns.T * beliefs.variances @ patterns)
+    expected = np.tensordot(inverse, frame - np.tensordot(patterns.T, beliefs.means, 1), 1)
+    assert np.allclose(beliefs.whitened, expected, atol=1e-3)
+
+
 def test_damping_takes_a_share_of_the_step_in_the_mean_and_in_the_variance(state):
     beliefs = state[0]
     measure_patterns(beliefs, np.zeros(1008, np.float32))

@@ -19,11 +19,13 @@ import numpy as np
 
 from tbra.compute.jit import kernel, step
 from tbra.compute.lanes import LANES, dot, fill, load, store
+from tbra.compute.memory import aligned_zeros
 
 _MAX_SLOPE = 0.6  # a denoiser that adds nothing to its view would give a belief of infinite variance
 _MAX_SCORE = 1e6  # in nats. Above it, single precision cannot tell which hypothesis is better.
 _OCCUPIED = 0.9  # expected devices. With fewer, a pattern's belief hangs on the prior as well as on its view.
 _LEAST_SENSITIVITY = 0.015  # an empty pattern's belief hardly follows its view, until a device shows in it
+_STEEPEST_FALL = -0.9  # of ΔV·pᵀWp: at -1, the W of the iteration's start would no longer hold at all
 
 _PATTERN = np.dtype([("devices", "f8"), ("power", "f8"), ("sensitivity", "f8"), ("pending", "f8")])
 _TOTALS = np.dtype([("change", "f8"), ("unexplained", "f8")])
@@ -81,6 +83,8 @@ class Conditions(NamedTuple):
         least_move: a move of less energy reaches U only in the next iteration.
         is_steady: whether the prior is about that of the last iteration.
         last_change: the energy of that iteration's moves, a dimension.
+        follows_variances: whether U follows a belief's new variance at once, and not only its new mean. Otherwise
+            the neighbours of a pattern that has become uncertain take its error for devices, and can diverge.
     """
 
     dimensions: int
@@ -94,26 +98,27 @@ class Conditions(NamedTuple):
     least_move: float = 0.5
     is_steady: bool = False
     last_change: float = 0.0
+    follows_variances: bool = False
 
 
 def make_beliefs(occasions: np.ndarray, rows: int, blocks: int) -> Beliefs:
     """Zeros, for (P, replicas) patterns in a frame of `rows` occasions of `blocks` times LANES reals."""
-    observed, error, move = np.zeros((3, blocks, LANES), np.float32)
+    observed, error, move = aligned_zeros((3, blocks, LANES))
     return Beliefs(
         occasions=occasions,
-        means=np.zeros((len(occasions), blocks, LANES), np.float32),
+        means=aligned_zeros((len(occasions), blocks, LANES)),
         variances=np.zeros(len(occasions)),
         inverse=np.zeros((rows, rows)),
-        whitened=np.zeros((rows, blocks, LANES), np.float32),
+        whitened=aligned_zeros((rows, blocks, LANES)),
         precisions=np.zeros(len(occasions)),
         observed=observed,
         error=error,
-        denoised=np.zeros((len(occasions), blocks, LANES), np.float32),
+        denoised=aligned_zeros((len(occasions), blocks, LANES)),
         patterns=np.zeros(len(occasions), _PATTERN),
         totals=np.zeros(1, _TOTALS),
-        single_inverse=np.zeros((rows, -(-rows // LANES), LANES), np.float32),
+        single_inverse=aligned_zeros((rows, -(-rows // LANES), LANES)),
         move=move,
-        column=np.zeros((-(-rows // LANES), LANES), np.float32),
+        column=aligned_zeros((-(-rows // LANES), LANES)),
     )
 
 
@@ -202,18 +207,20 @@ def match_moments(
     """
     totals, pattern, slope = beliefs.totals[0], beliefs.patterns[p], variance / given.dimensions
     widening = 1 / (1 - min(slope, _MAX_SLOPE))
+    widened = given.damping * (widening * slope - beliefs.variances[p] / view_var)
+    beliefs.variances[p] += view_var * widened
+    # By the Sherman-Morrison formula, a new variance changes U as a further move of the mean would.
+    rise = max(view_var * widened * beliefs.precisions[p], _STEEPEST_FALL) if given.follows_variances else 0.0
     mean_squares = move_squares = fill(0)
     for block in range(len(beliefs.observed)):
         error = load(beliefs.error, (block,))
         mean = load(beliefs.observed, (block,)) - error
         move = given.damping * (load(beliefs.move, (block,)) - (math.sqrt(view_var) * widening) * error)
-        store(beliefs.move, (block,), move)
+        store(beliefs.move, (block,), (move + rise * load(beliefs.move, (block,))) * (1 / (1 + rise)))
         store(beliefs.means, (p, block), load(beliefs.means, (p, block)) + move)
         store(beliefs.denoised, (p, block), load(beliefs.observed, (block,)))
         mean_squares += mean * mean
         move_squares += move * move
-    widened = given.damping * (widening * slope - beliefs.variances[p] / view_var)
-    beliefs.variances[p] += view_var * widened
     moved = dot(move_squares, 1) / view_var
     pattern.devices, pattern.power = devices, (dot(mean_squares, 1) + variance) * view_var / given.dimensions
     pattern.sensitivity, pattern.pending = slope, (moved + widened**2) * (1 / given.damping - 1) ** 2

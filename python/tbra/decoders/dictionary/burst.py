@@ -6,16 +6,15 @@ import numpy as np
 
 from tbra.compute.jit import kernel
 from tbra.compute.lanes import LANES
+from tbra.compute.memory import prefetch
 from tbra.decoders.dictionary.beliefs import Beliefs, Conditions, cavity, is_settled, match_moments
-from tbra.decoders.dictionary.entries import Entries
+from tbra.decoders.dictionary.entries import Entries, twin_share
 from tbra.decoders.dictionary.tree import Tree, denoise, make_tree
 
-# While the views still change by so many nats a dimension, a narrow search does as well as the wide one, and is faster.
-_BREADTH, _FIRST_BREADTH, _UNSETTLED = 4, 2, 0.15
-
-# A light crowd settles in a few bold steps. Those would make a heavy one swing, the more so the fewer the replicas.
-_BOLD, _STEADY = 0.92, 0.85
-_BOLD_ITERATIONS, _LIGHT = 5, 2.0  # the latter in devices an occasion
+_TWINS = 0.05  # the `twin_share` from which they matter
+# The root's children that are searched. Only near twins need the wide search, and only once the views change by less
+# than _UNSETTLED nats a dimension: it takes twice as long.
+_NARROW, _WIDE, _UNSETTLED = 2, 4, 0.15
 
 
 class IdRows(NamedTuple):
@@ -24,10 +23,12 @@ class IdRows(NamedTuple):
     Attributes:
         ids: (rows, LANES) float32, with -1 in the spare lanes.
         starts: (patterns + 1,).
+        has_twins: whether many IDs have a near twin in their pattern.
     """
 
     ids: np.ndarray
     starts: np.ndarray
+    has_twins: bool
 
 
 def id_rows(entries: Entries) -> IdRows:
@@ -36,7 +37,7 @@ def id_rows(entries: Entries) -> IdRows:
     starts = np.r_[0, np.cumsum(-(-counts // LANES))]
     ids = np.full(starts[-1] * LANES, -1, np.float32)
     ids[np.arange(len(entries.ids)) + np.repeat(starts[:-1] * LANES - entries.starts[:-1], counts)] = entries.ids
-    return IdRows(ids.reshape(-1, LANES), starts)
+    return IdRows(ids.reshape(-1, LANES), starts, twin_share(entries) > _TWINS)
 
 
 class BurstDenoiser:
@@ -46,18 +47,18 @@ class BurstDenoiser:
         rows: the IDs, and `posteriors`, in the shape of `rows.ids`, their current probabilities.
     """
 
+    damping = 0.92  # more takes fewer iterations, but leaves more false IDs in a crowd
+
     def __init__(self, rows: IdRows, symbols: int, antennas: int) -> None:
         self.dimensions, self.energy = symbols, float(symbols)
         self.rows, self.posteriors = rows, np.zeros_like(rows.ids)
         self._tree = make_tree(symbols, antennas, int(np.diff(rows.starts).max()))
-        self.damping, self._iterations = _BOLD, 0
 
     def iterate(self, order: np.ndarray, beliefs: Beliefs, given: Conditions) -> None:
         """Update the patterns in this order."""
-        _iterate(self.rows, order, beliefs, given, self._tree, self.posteriors)
-        self._iterations += 1
-        is_light = beliefs.patterns["devices"].sum() < _LIGHT * len(beliefs.whitened)
-        self.damping = _BOLD if is_light and self._iterations < _BOLD_ITERATIONS else _STEADY
+        breadth = _WIDE if self.rows.has_twins and given.last_change <= _UNSETTLED else _NARROW
+        given = given._replace(follows_variances=True)
+        _iterate(self.rows, order, beliefs, given, breadth, self._tree, self.posteriors)
 
 
 def to_lanes(frame: np.ndarray) -> np.ndarray:
@@ -83,11 +84,17 @@ def _iterate(
     order: np.ndarray,
     beliefs: Beliefs,
     given: Conditions,
+    breadth: int,
     tree: Tree,
     posteriors: np.ndarray,
 ) -> None:
-    breadth = _FIRST_BREADTH if given.last_change > _UNSETTLED else _BREADTH
-    for p in order:
+    for turn, p in enumerate(order):
+        # The patterns come in no order that a processor could foresee, and together outgrow its cache.
+        coming = order[min(turn + 1, len(order) - 1)]
+        prefetch(rows.ids, rows.starts[coming], rows.starts[coming + 1])
+        prefetch(posteriors, rows.starts[coming], rows.starts[coming + 1])
+        prefetch(beliefs.means, coming, coming + 1)
+        prefetch(beliefs.denoised, coming, coming + 1)
         view_var = cavity(beliefs, p, given)
         if is_settled(beliefs, p, given):
             continue

@@ -22,6 +22,7 @@ import numpy as np
 from tbra.compute.bits import trailing_zeros
 from tbra.compute.jit import step
 from tbra.compute.lanes import LANES, above, dot, exceeds, fill, load, maximum, minimum, signs, store
+from tbra.compute.memory import aligned_zeros
 
 _MAX_DEPTH = 7  # IDs in one pattern
 _MAX_NODES = 64
@@ -78,17 +79,17 @@ def make_tree(symbols: int, antennas: int, rows: int) -> Tree:
     return Tree(
         symbols=symbols,
         lanes=np.array([np.arange(LANES), np.arange(LANES) < symbols], np.float32),
-        ids=np.zeros((rows, LANES), np.float32),
-        matches=np.zeros((levels, parts, rows, LANES), np.float32),
-        norms=np.zeros((levels, rows, LANES), np.float32),
-        scores=np.zeros((levels, rows, LANES), np.float32),
+        ids=aligned_zeros((rows, LANES)),
+        matches=aligned_zeros((levels, parts, rows, LANES)),
+        norms=aligned_zeros((levels, rows, LANES)),
+        scores=aligned_zeros((levels, rows, LANES)),
         unlikely=np.zeros(rows, np.int64),
-        shares=np.zeros((rows, LANES), np.float32),
-        residuals=np.zeros((levels, parts, LANES), np.float32),
-        bases=np.zeros((levels, LANES), np.float32),
+        shares=aligned_zeros((rows, LANES)),
+        residuals=aligned_zeros((levels, parts, LANES)),
+        bases=aligned_zeros((levels, LANES)),
         path=np.zeros(levels, _LEVEL),
         nodes=np.zeros(_MAX_NODES, _NODE),
-        errors=np.zeros((_MAX_NODES, parts, LANES), np.float32),
+        errors=aligned_zeros((_MAX_NODES, parts, LANES)),
     )
 
 
@@ -150,7 +151,7 @@ def _plant(tree: Tree, view: np.ndarray, symbols: int, ids: np.ndarray, rows: in
         for antenna in range(len(view) // 2):
             match_i = match_q = fill(0)
             for bit in range(symbols):
-                symbol = signs(words, bit)
+                symbol = signs(words, tree.lanes[0, bit])
                 match_i += symbol * view[2 * antenna, bit]
                 match_q += symbol * view[2 * antenna + 1, bit]
             store(tree.matches, (0, 2 * antenna, row), match_i)
@@ -273,7 +274,7 @@ def _branch(
     for other in range(rows):
         words, overlap = load(tree.ids, (other,)), fill(0)
         for bit in range(symbols):
-            overlap += signs(words, bit) * tree.bases[depth, bit]
+            overlap += signs(words, tree.lanes[0, bit]) * tree.bases[depth, bit]
         for part in range(parts):
             along = scale * tree.matches[depth, part, row, lane]
             store(tree.matches, (depth + 1, part, other), load(tree.matches, (depth, part, other)) - overlap * along)
