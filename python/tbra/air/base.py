@@ -27,6 +27,7 @@ class Reception:
         distortion: what the synchroniser took out, by cause, each as its power over the signal's.
         scheme: that of this frame. It is the synchroniser's own, unless a Round asked for another.
         round: the Round that came before the page, if one did.
+        fault: what is known to have spoiled this frame, such as clipping; the likeliest cause if it does not decode.
     """
 
     frame: np.ndarray
@@ -37,6 +38,7 @@ class Reception:
     distortion: dict[str, float] = field(default_factory=dict)
     scheme: Scheme | None = None
     round: Round | None = None
+    fault: str = ""
 
 
 @dataclass

@@ -37,9 +37,10 @@ class Intake:
             counts.full_scale_samples = max(window.full_scale for window in self._windows)
             yield counts.samples
 
-    def read(self, first: int, end: int) -> np.ndarray:
-        """An (A, 2, end - first) float32 copy: I, then Q."""
-        return np.array([window.read(first, end) for window in self._windows])
+    def read(self, first: int, end: int, shifts: list[int] | None = None) -> np.ndarray:
+        """An (A, 2, end - first) float32 copy: I, then Q. Each antenna is read so many samples later."""
+        windows = zip(self._windows, shifts or [0] * self.antennas, strict=True)
+        return np.array([window.read(first + shift, end + shift) for window, shift in windows])
 
     def mark_gap(self) -> None:
         """Note that samples were lost before the next ones."""

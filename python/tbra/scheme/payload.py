@@ -79,8 +79,8 @@ def _scrambler_bytes() -> np.ndarray:
 
 
 def _eight_steps(generator: int, width: int) -> tuple[np.ndarray, np.ndarray]:
-    registers, left = np.arange(256, dtype=np.uint32) << width - 8, np.zeros(256, np.uint32)
+    registers, left = np.arange(256) << width - 8, np.zeros(256, int)
     for _ in range(8):
         top = registers >> width - 1
-        registers, left = (registers << 1 & 2**width - 1) ^ top * np.uint32(generator), left << 1 | top
+        registers, left = (registers << 1 & 2**width - 1) ^ top * generator, left << 1 | top
     return registers.astype(np.uint32), left.astype(np.uint8)

@@ -149,7 +149,7 @@ class AckReader:
         self._keys: list[int] = []
         self._bucket = 0
 
-    def push(self, bits: Sequence[int]) -> None:
+    def push(self, bits: Sequence[int] | np.ndarray) -> None:
         """Take the next bits. Those beyond the Ack's end are ignored."""
         text, at = self._unread + (np.asarray(bits, np.uint8) + np.uint8(ord("0"))).tobytes().decode(), 0
         if not self._header and len(text) >= ACK_HEADER_BITS:

@@ -5,21 +5,24 @@ from functools import lru_cache
 
 import numpy as np
 
-from tbra.air.backscatter import carrier, format
+from tbra.air.backscatter import antennas, carrier, converter, format, level
+from tbra.air.backscatter.cleaning import AGC, clean
 from tbra.air.backscatter.kernels import bring_to_rest, unwind
 from tbra.air.backscatter.lowpass import lowpass
 from tbra.air.backscatter.notches import BAND_HZ
 from tbra.air.backscatter.occasions import QUIET_CHIPS, Occasions
-from tbra.air.backscatter.tones import find_tone, quiet_spectrum
+from tbra.air.backscatter.tones import quiet_spectrum
 from tbra.air.base import Reception
+from tbra.dsp.phasors import power
 from tbra.dsp.resample import Resampler
 from tbra.scheme.line_code import GUARD_CHIPS, POINTS_PER_CHIP
 from tbra.scheme.reply import POINTS_PER_BIT
 from tbra.scheme.scheme import Scheme
 
 _NOISE_BAND = (0.25, 1.0)  # cycles a chip: above most phase noise, and within every sample rate's band
-_MIN_OCCASIONS = 16  # to tell what occasions share from their noise
-_MAX_TONES = 6  # a strong one may take two turns
+_EXAMINED = 16  # occasions that are enough to show clipping and the replies' power
+_NOTABLE = 0.01  # of that power: less distortion is not reported
+_SILENT_CHIPS = 2  # so many of zeros in a row's samples are a dropout
 _EVEN_CHIPS = 0.25  # the most by which the periods of evenly spaced occasions differ
 _MAX_CLOCK_PPM = 500
 
@@ -35,45 +38,62 @@ class Acquirer:
         self._period = (scheme.listen_chips / symbol_rate + trigger) * sample_rate
         # Compile before samples flow.
         bring_to_rest(np.zeros((1, 2, 2), np.float32), 0j, 0j, 0.0, 0, 1, np.zeros(1, complex))
-        unwind(np.zeros((1, 2), np.complex64), *np.zeros((3, 1), complex))
+        unwind(np.zeros((1, 2), np.complex64), *np.zeros((3, 1), complex), 0j)
 
     def acquire(self, occasions: Occasions) -> Reception:
-        """The frame of a full set of occasions. It is (A, N, T) even for one antenna."""
-        starts, chip = occasions.starts(), occasions.chip
-        points, leaks, turn = self._points(occasions, starts + occasions.lag)
-        turn += self._steady(points, leaks, starts, chip)
-        for _ in range(_MAX_TONES if len(starts) >= _MIN_OCCASIONS else 0):
-            tones = [find_tone(rows, (starts - starts[0]) / chip, self._quiet) for rows in points]
-            if all(tone is None for tone in tones):
-                break
-            for rows, tone in zip(points, tones, strict=True):
-                rows -= 0 if tone is None else tone
-            # The tone had its part in the carrier's phases.
-            turn += self._steady(points, leaks, starts, chip)
+        """The frame of a full set of occasions. It is (A, N, T) even for one antenna.
 
-        points *= np.float32(1 / format.SAMPLE_SCALE)
-        if len(starts) >= _MIN_OCCASIONS:
-            # What all occasions share before their replies is the radios' ringing after a command.
-            points[..., : self._quiet.stop] -= points[..., : self._quiet.stop].mean(axis=1, keepdims=True)
+        An occasion in which the carrier dropped out is all zeros, and so is an antenna at which most of them did.
+        """
+        starts, chip = occasions.starts(), occasions.chip
+        skews, kept = antennas.skews(occasions, self._sample_rate), np.ones(len(starts), bool)
+        points, leaks, turn = self._points(occasions, starts, skews, kept)
+        clear = np.array([level.has_clear_leak(*antenna) for antenna in zip(points, leaks, strict=True)])
+        dropped, astray = _lost(occasions, points, leaks, clear)
+        if dropped.any() and not dropped.all():
+            kept = ~dropped  # they spoiled the measure of the carrier
+            points, leaks, turn = self._points(occasions, starts, skews, kept)
+        points[astray], leaks[astray] = 0, 0
+        times = (starts[kept] - starts[kept][0]) / chip
+        powers, turn_left = clean(points, leaks, times, self._quiet, clear & ~astray)
+
+        some = slice(None, None, max(len(starts) // _EXAMINED, 1))
+        noises = _noise_vars(points[..., self._quiet]) / format.SAMPLE_SCALE**2
+        samples = np.concatenate(occasions.samples[some], axis=2)
+        # A complex sample has the noise of a bit, times the samples in a chip.
+        conversion = converter.examine(samples, occasions.page_samples, noises * chip / 2)
+        powers["quantisation"] = float(conversion.rounding.mean()) if conversion.coarse_steps else 0.0
+        signal = float(np.mean(power(points[:, some].astype(complex))))
+        distortion = {cause: each / signal for cause, each in powers.items() if each > _NOTABLE * signal > 0}
+
+        frame = np.zeros((len(points), len(kept), points.shape[2]), np.complex64)
+        frame[:, kept] = points * np.float32(1 / format.SAMPLE_SCALE)
         return Reception(
-            frame=points,
+            frame=frame,
             sample=float(starts[0]),
-            cfo_hz=turn * self._sample_rate - self._offset_hz,
+            cfo_hz=(turn + turn_left / chip) * self._sample_rate - self._offset_hz,
             clock_ppm=self._clock_ppm(starts, chip),
-            noise_var=_noise_var(points[..., self._quiet]),
+            noise_var=float(np.maximum(noises[:, 0], conversion.rounding / chip).mean()),
+            distortion=distortion,
             scheme=occasions.scheme,
             round=occasions.round,
+            fault=_fault(conversion, dropped, astray, distortion),
         )
 
-    def _points(self, occasions: Occasions, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """Bring the carrier to rest, and read the occasions that begin at these (N,) samples.
+    def _points(
+        self, occasions: Occasions, starts: np.ndarray, skews: np.ndarray, kept: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """Bring the carrier to rest, and read the occasions that are `kept`.
+
+        Args:
+            starts, skews: the (N,) samples at which the commands end, and (A,) how much later at each antenna.
 
         Returns:
             (A, N, T) points, the (A, N) leaks that they lack, and the carrier's frequency in cycles a sample.
         """
-        chip, firsts = occasions.chip, np.array(occasions.firsts)
-        samples = np.stack(occasions.samples, axis=1)
-        early, late = (int(starts[0] + chips * chip) - occasions.firsts[0] for chips in QUIET_CHIPS)
+        chip, firsts, starts = occasions.chip, np.array(occasions.firsts)[kept], starts[kept] + occasions.lag
+        samples = np.stack([each for each, is_kept in zip(occasions.samples, kept, strict=True) if is_kept], axis=1)
+        early, late = (int(starts[0] + chips * chip) - firsts[0] for chips in QUIET_CHIPS)
         quiet = samples[:, :, 0, early:late] + 1j * samples[:, :, 1, early:late]
         turn, dcs, images = carrier.tune(
             quiet, occasions.page.offset_hz / self._sample_rate, BAND_HZ / self._sample_rate
@@ -84,28 +104,13 @@ class Acquirer:
             bring_to_rest(antenna, dc, image, turn, early, late, leak)
 
         read, step = _point_filter(round(chip, 1)), chip / POINTS_PER_CHIP
-        places = (starts - firsts + self._times[0] * chip).tolist()
-        points = np.array(
-            [[read(row, at, step, len(self._times)) for row, at in zip(each, places, strict=True)] for each in samples]
-        )
+        places = starts - firsts + self._times[0] * chip + skews[:, None]
+        points = np.empty((*places.shape, len(self._times)), np.complex64)
+        for row in np.ndindex(places.shape):
+            points[row] = read(samples[row], places[row], step, len(self._times))
         phases = np.exp(-2j * np.pi * turn * (firsts - firsts[0]))
         points *= phases.astype(np.complex64)[:, None]
         return points, leaks * phases, turn
-
-    def _steady(self, points: np.ndarray, leaks: np.ndarray, starts: np.ndarray, chip: float) -> float:
-        """Take the carrier's wander out of (A, N, T) points and the (A, N) leaks that they lack, in place.
-
-        Each antenna is turned so that its leak's phase is 0. Returns the frequency that was left, in cycles a sample.
-        """
-        measured = leaks + points[..., self._quiet].mean(axis=2)
-        gains, slopes = carrier.track(measured, starts - starts[0])
-        lead = (self._times[self._quiet].mean() - self._times[0]) * chip
-        firsts, steps = np.exp(slopes * lead) / gains, np.exp(-slopes * chip / POINTS_PER_CHIP)
-        for rows, leak, phase in zip(points, leaks, np.angle(np.mean(measured / gains, axis=1)), strict=True):
-            unwind(rows, leak, firsts * np.exp(-1j * phase), steps)
-        leaks[:] = points[..., self._quiet].mean(axis=2)
-        points -= leaks.astype(np.complex64)[..., None]
-        return float(slopes.imag.mean()) / (2 * np.pi)
 
     def _clock_ppm(self, starts: np.ndarray, chip: float) -> float:
         """NaN, unless the triggers keep the period of our own shaper: nothing else in a frame shows the clock."""
@@ -122,7 +127,44 @@ def _point_filter(chip: float) -> Resampler:
     return lowpass(POINTS_PER_CHIP / 2 / chip, GUARD_CHIPS * chip, phases=math.ceil(2048 / chip))
 
 
-def _noise_var(quiet: np.ndarray) -> float:
-    """The noise variance of one bit, from (A, N, Q) quiet points."""
-    frequencies, powers = quiet_spectrum(quiet)
-    return float(powers[:, (frequencies >= _NOISE_BAND[0]) & (frequencies <= _NOISE_BAND[1])].mean()) / POINTS_PER_BIT
+def _noise_vars(quiet: np.ndarray) -> np.ndarray:
+    """(A, 2): the noise variance of one bit, by what I and what Q of (A, N, Q) quiet points show."""
+    frequencies, powers = quiet_spectrum(np.concatenate([quiet.real, quiet.imag]))
+    band = (frequencies >= _NOISE_BAND[0]) & (frequencies <= _NOISE_BAND[1])
+    return powers[:, band].mean(axis=1).reshape(2, -1).T / POINTS_PER_BIT
+
+
+def _lost(
+    occasions: Occasions, points: np.ndarray, leaks: np.ndarray, clear: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """(N,) the occasions in which the carrier dropped out, and (A,) the antennas at which it did so in most, alone."""
+    lost = np.zeros(leaks.shape, bool)
+    # Samples of zero do not reach the points, as they stand for the leak.
+    is_zero = np.stack(occasions.samples, axis=1) == 0
+    zeros = np.count_nonzero(is_zero[:, :, 0] & is_zero[:, :, 1], axis=2)
+    for antenna in np.flatnonzero(clear):
+        lost[antenna] = level.dropouts(points[antenna], leaks[antenna])
+        lost[antenna] |= zeros[antenna] > _SILENT_CHIPS * occasions.chip
+    mostly = lost.mean(axis=1) > 0.5
+    astray = mostly & (clear & ~mostly).any()
+    return lost[~astray].any(axis=0), astray
+
+
+def _fault(
+    conversion: converter.Conversion, dropped: np.ndarray, astray: np.ndarray, distortion: dict[str, float]
+) -> str:
+    """The gravest of a frame's faults, given the (N,) occasions and the (A,) antennas that were lost."""
+    if conversion.is_clipped:
+        return converter.CLIPPING
+    if conversion.coarse_steps:
+        return converter.too_few_bits(conversion.coarse_steps)
+    if dropped.any():
+        return (
+            f"the carrier dropped out while the reader listened: {dropped.sum()} of {len(dropped)} occasions were "
+            "lost. A transmitter that runs out of samples does that, so lower the sample rate"
+        )
+    if astray.any():
+        return f"antenna {astray.argmax()} hears the commands at other times than the rest, and was left out"
+    if AGC in distortion:
+        return "the gain moved after each command: turn the receiver's automatic gain control off"
+    return ""

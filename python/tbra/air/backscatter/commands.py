@@ -22,6 +22,7 @@ _TOLERANCE = 0.35  # Taris, by which a symbol may miss its length
 _OPENING = 3  # notches: the delimiter, a 0 and RTcal
 _TRIGGER_NOTCHES = _OPENING + len(format.TRIGGER_BITS)
 _STRAY_NOTCHES = 4  # so many in a row are what is left of a command, and no pulse of noise
+_FAINT = 0.3  # of a trigger's carrier: notches in less are those of noise, while the carrier was off
 _LONGEST = 512  # bits that are read of any command but an Ack: more than a Select can have
 
 
@@ -82,11 +83,11 @@ class CommandReader:
     def __init__(self, sample_rate: float) -> None:
         self._sample_rate = sample_rate
         # Those that may yet open a command, and a few before them. At the start these lie far back.
-        self._notches = np.full((_STRAY_NOTCHES, 2), -sample_rate)
+        self._notches = np.full((_STRAY_NOTCHES, 3), -sample_rate)
         self._ack: tuple[Heard, AckReader] | None = None  # one that is still coming in, and its opening
 
     def push(self, notches: np.ndarray, now: float, offset_hz: float) -> list[Heard]:
-        """The commands that have ended, given the new (notches, 2) falls and rises, which are all until `now`."""
+        """The commands that have ended, given the (notches, 3) falls, rises and sizes that are new until `now`."""
         if len(self._notches) + len(notches) == _STRAY_NOTCHES and not self._ack:
             return []
         notches = np.vstack([self._notches, notches])
@@ -170,7 +171,7 @@ class CommandReader:
 
 
 def _data(notches: np.ndarray, tari: np.ndarray | float, rtcal: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-    """For the symbols that end at all but the first of (..., n, 2) notches: which are ones, and which are sound."""
+    """For the symbols that end at all but the first of (..., n, 3) notches: which are ones, and which are sound."""
     symbols = np.diff(notches[..., 1])
     ones = symbols > rtcal / 2
     is_timely = np.abs(symbols - np.where(ones, rtcal - tari, tari)) < _TOLERANCE * tari
@@ -196,8 +197,9 @@ def _command(bits: list[int]) -> Round | OtherCommand | None:
 
 
 def _trigger(notches: np.ndarray, first: int) -> Heard:
-    start, *edges = notches[first : first + _TRIGGER_NOTCHES].ravel().tolist()
-    trigger = Trigger(edges, float(notches[first - _STRAY_NOTCHES, 1]))
+    start, *edges = notches[first : first + _TRIGGER_NOTCHES, :2].ravel().tolist()
+    _, stray, size = notches[first - _STRAY_NOTCHES].tolist()
+    trigger = Trigger(edges, stray if size > _FAINT * notches[first + 1, 2] else -math.inf)
     return Heard(start, edges[-1], trigger, edges[2] - edges[0], edges[4] - edges[2])
 
 
@@ -208,7 +210,7 @@ def _measure(notches: np.ndarray, bits: list[int], query: Query) -> Heard:
     to_end = np.cumsum(symbols, axis=0) - symbols.sum(axis=0)
     # The opening notch is left out: it is wider, so a filter moves its edges differently.
     terms = np.array([(1, *lengths, -falling) for lengths in to_end for falling in (1, 0)], float)
-    times = notches[1:].ravel() - notches[-1, 1]
+    times = notches[1:, :2].ravel() - notches[-1, 1]
     inverse = np.linalg.inv(terms.T @ terms)
     fit = inverse @ terms.T @ times
     variance = np.sum((times - terms @ fit) ** 2) / (len(times) - len(fit))

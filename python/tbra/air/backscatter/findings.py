@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from tbra.air.backscatter import format
 from tbra.air.backscatter.commands import DAMAGED_ACK, DAMAGED_ROUND, Heard
+from tbra.air.backscatter.converter import CLIPPING
 from tbra.air.backscatter.format import Query
 from tbra.air.base import SyncCounts
 from tbra.scheme.rounds import QS
@@ -29,6 +30,8 @@ class Findings:
         short_listening: the chips for which the reader listened before the last early trigger, or 0.
         unreadable_chip: the samples a chip of the last page that gave too few or too many, or 0.
         hopped: whether the carrier changed its channel in mid-frame.
+        is_pinned: whether the latest samples lie at the converter's limit, in a stream with no page.
+        faults: for each kind of `Reception.fault`, the frames that had it and its latest text.
     """
 
     scheme: Scheme
@@ -43,6 +46,14 @@ class Findings:
     short_listening: float = 0.0
     unreadable_chip: float = 0.0
     hopped: bool = False
+    is_pinned: bool = False
+    faults: dict[str, tuple[int, str]] = field(default_factory=dict)
+
+    def note_fault(self, fault: str) -> None:
+        """Count a frame's fault, whose kind is its text up to a colon. Clipping is counted for both formats alike."""
+        if fault and fault != CLIPPING:
+            kind = fault.partition(":")[0]
+            self.faults[kind] = self.faults.get(kind, (0, ""))[0] + 1, fault
 
     def note_page(self, page: Heard, query: Query, scheme: Scheme | None) -> bool:
         """Count a Query, and return whether it pages this scheme's tags. None is a scheme that could not be read."""
@@ -71,6 +82,7 @@ class Findings:
     def warnings(self, counts: SyncCounts, last_triggers: int | None) -> list[str]:
         """The texts. `last_triggers` are those of a frame that the stream's end cut short, if it cut one."""
         texts, occasions = counts.sample_warnings(), self.scheme.occasions
+        texts += [f"in {count} of {counts.bursts} frame(s), {text}" for count, text in list(self.faults.values())]
         if self.queries and self.has_rounds and all(each.is_page and each.q in QS for each in self.queries):
             texts.append(
                 f"{sum(self.queries.values())} frame(s) were left out: the Round that gives their scheme was missed "
@@ -99,6 +111,8 @@ class Findings:
             )
         if self.has_rounds and not (counts.bursts or self.last):
             texts.append("no frame was found: a TBRA reader's Rounds or Acks came, but no page")
+        elif self.is_pinned and not (counts.bursts or self.last):
+            texts.append(f"no frame was found: {CLIPPING} on both I and Q; lower its gain, or add attenuation")
         elif not (counts.bursts or self.last):
             texts.append(
                 "no frame was found: triggers came, but no page before them"

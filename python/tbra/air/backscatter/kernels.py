@@ -38,10 +38,11 @@ def bring_to_rest(
 
 
 @kernel
-def unwind(points: np.ndarray, leaks: np.ndarray, firsts: np.ndarray, steps: np.ndarray) -> None:
-    """points[n, k] = (points[n, k] + leaks[n]) × firsts[n] × steps[n] ** k, for (N, T) points."""
+def unwind(points: np.ndarray, leaks: np.ndarray, firsts: np.ndarray, steps: np.ndarray, bend: complex) -> None:
+    """For (N, T) points: points[n, k] = (points[n, k] + leaks[n]) × firsts[n] × steps[n]^k × bend^(k (k - 1) / 2)."""
     for n in range(len(points)):
-        row, factor = points[n], firsts[n]
+        row, factor, step = points[n], firsts[n], steps[n]
         for k in range(len(row)):
             row[k] = (row[k] + leaks[n]) * factor
-            factor *= steps[n]
+            factor *= step
+            step *= bend

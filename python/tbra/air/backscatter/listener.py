@@ -17,20 +17,24 @@ from tbra.errors import check_real
 class Demodulator:
     """Reads the commands in samples that its caller keeps. The results do not depend on how those are cut.
 
+    Args:
+        first: the sample to begin at.
+
     Attributes:
         sample_rate, offset_hz: as checked.
+        step: the samples from one point of the envelope to the next.
         depth: how far before the samples that are new it reads.
     """
 
-    def __init__(self, sample_rate: float, offset_hz: float) -> None:
+    def __init__(self, sample_rate: float, offset_hz: float, first: float = 0.0) -> None:
         least_rate = format.MIN_SAMPLES_PER_CHIP * format.CHIP_RATES[0]
         self.sample_rate = check_real("the sample rate", sample_rate, least_rate, limits.MAX_SAMPLE_RATE)
         self.offset_hz = check_offset(offset_hz, self.sample_rate)
         self._finder = NotchFinder(self.sample_rate)
         self._follower = HopFollower(self.sample_rate, self.offset_hz, self._finder.step)
         self._reader = CommandReader(self.sample_rate)
-        self._done = 0
-        self.depth = self._finder.depth
+        self.step, self.depth = self._finder.step, self._finder.depth
+        self._done = max(int(first / self.step), 0)
 
     def advance(self, read: Callable[[int, int], np.ndarray], end: int) -> list[Heard]:
         """The new commands, once `end` samples are in. `read` is that of an `Intake`."""

@@ -50,7 +50,7 @@ class NotchFinder:
         return (upto - _EDGE) * self.step
 
     def find(self, read: Callable[[int, int], np.ndarray], done: int, upto: int, offset_hz: float) -> np.ndarray:
-        """(notches, 2): the samples at which the notches that end between two points fall and rise half way.
+        """(notches, 3) that end between two points: the samples of their fall and rise, and the carrier's size.
 
         `read` is that of an `Intake`, and the carrier lies near `offset_hz`.
         """
@@ -68,8 +68,8 @@ class NotchFinder:
         inner = (after > 0) & (after < len(highs))
         before, falls, rises = highs[after[inner] - 1], lows[first_lows[inner]], highs[after[inner]]
         kept = (rises >= new) & (rises - before <= _NEAR + _EDGE)
-        edges = [_crossings(above, falls[kept], first, -1), _crossings(above, rises[kept], first, 1)]
-        return np.column_stack(edges) * self.step
+        edges = _crossings(above, falls[kept], first, -1), _crossings(above, rises[kept], first, 1)
+        return np.column_stack([edges[0] * self.step, edges[1] * self.step, top[falls[kept]]])
 
     def _envelope(self, read: Callable[[int, int], np.ndarray], first: int, end: int, offset_hz: float) -> np.ndarray:
         filters = _filters(self._sample_rate, self.step, offset_hz)

@@ -6,11 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from tbra.air.backscatter.commands import Heard, Trigger
-from tbra.scheme.line_code import WAIT_CHIPS
+from tbra.scheme.line_code import POINTS_PER_CHIP, WAIT_CHIPS
 from tbra.scheme.rounds import Round
 from tbra.scheme.scheme import Scheme
 
 QUIET_CHIPS = (3, 17)  # into an occasion: from when the carrier has settled, to before the earliest reply
+TAIL = slice(-3 * POINTS_PER_CHIP, -POINTS_PER_CHIP)  # of a row: after the latest reply, and clear of the filter's end
+PAGE_MARGIN = 0.2  # of a page's length: the carrier before it that its first notch is judged against
 
 # What is left out at each end of the listening time, for the commands' edges: chips, or Taris if that is more.
 _MARGIN_CHIPS, _MARGIN_TARIS = 1, 0.4
@@ -28,6 +30,7 @@ class Occasions:
         listening: the least time from a command's end to the next one's start, in samples.
         firsts: the first sample of each occasion that has been collected.
         samples: (A, 2, S) for each of those: I, then Q.
+        page_first, page_samples: the same for the page, with some carrier on each side.
     """
 
     def __init__(self, scheme: Scheme, page: Heard, chip: float, round: Round | None) -> None:
@@ -38,6 +41,7 @@ class Occasions:
         self._margin = max(_MARGIN_CHIPS * chip, _MARGIN_TARIS * page.tari)
         self.firsts: list[int] = []
         self.samples: list[np.ndarray] = []
+        self.page_first, self.page_samples = int(page.start - PAGE_MARGIN * (page.end - page.start)), np.zeros(0)
 
     @property
     def last_end(self) -> float:
@@ -56,6 +60,8 @@ class Occasions:
         length = int(self.listening - self._margin - start)
         ends = [self.page.end, *(trigger.edges[-1] for trigger in self.triggers)][len(self.firsts) :]
         if firsts := [first for each in ends if (first := math.ceil(each + start)) + length <= end]:
+            if not self.firsts:
+                self.page_samples = read(self.page_first, firsts[0] + length)
             samples = read(firsts[0], firsts[-1] + length)
             self.firsts += firsts
             self.samples += [samples[..., first - firsts[0] :][..., :length].copy() for first in firsts]

@@ -9,26 +9,26 @@ import numpy as np
 from tbra import limits
 from tbra.air.backscatter import format
 from tbra.air.backscatter.acquire import Acquirer
+from tbra.air.backscatter.antennas import MAX_SKEW, Aligner
 from tbra.air.backscatter.commands import DAMAGED_ROUND, Heard, Trigger
+from tbra.air.backscatter.converter import CLIPPING, is_pinned
 from tbra.air.backscatter.findings import Findings
 from tbra.air.backscatter.listener import Demodulator
 from tbra.air.backscatter.notches import BAND_HZ
-from tbra.air.backscatter.occasions import Occasions
+from tbra.air.backscatter.occasions import PAGE_MARGIN, Occasions
 from tbra.air.base import SYMBOL_RATE, Reception
 from tbra.air.intake import PIECE, Intake
-from tbra.dsp.window import is_clipped
 from tbra.errors import check_real
 from tbra.scheme.rounds import QS, Ack, Round, round_scheme
 from tbra.scheme.scheme import Scheme
 
 _SHORTEST_TRIGGER = 40e-6  # seconds
+_LONGEST_PAGE = 5e-3  # seconds, with its margin
+_RECENT = 4096  # samples that are searched for why no command was heard
 _RATE_SLACK = 0.95  # by which a page's chip rate may lie outside its limits
 
 # The chip rate that the caller expects is kept if the page agrees within so many standard errors, or this share.
 _SAME_RATE = (4, 5e-4)
-
-_CLIPPING_STEP = 8  # occasions
-_NOISELESS = 2e-5  # of the largest sample: under the step of a 16-bit radio
 
 _EARLY_CHIPS = 1.5  # by which a trigger may seem early, for the errors of its time and of the chip rate
 # Taris by which a trigger's Tari and RTcal may differ from the page's. One among the replies must fit more
@@ -74,15 +74,20 @@ class BackscatterSynchroniser:
         self._next_pass, self._longest_wait = 0.0, min(PIECE, shortest_frame - demodulator.depth)
         # The demodulator's depth also covers the longest RTcal, by which an occasion may be longer.
         longest_occasion = max(each.listen_chips * self._longest_chip(each) for each in schemes)
-        self._intake = Intake(antennas, PIECE + int(longest_occasion) + demodulator.depth)
+        depth = PIECE + int(longest_occasion + _LONGEST_PAGE * sample_rate) + demodulator.depth
+        self._intake = Intake(antennas, depth + MAX_SKEW * (antennas != 1))
+        self._antennas = Aligner(self._intake, sample_rate, offset_hz)
+        self.counts = self._intake.counts
+        self._begin()
 
+    def _begin(self) -> None:
+        """Forget all commands."""
         self._round: Heard | None = None  # one whose page has not come yet
         self._open: Occasions | None = None  # the frame that still lacks triggers
         self._full: deque[Occasions] = deque()  # those that have them all, but not yet their last samples
         self._filled_at: float | None = None  # when the last page got all its triggers, if it did
         self._last_trigger: Heard | None = None
-        self.counts = self._intake.counts
-        self.findings = Findings(scheme, sample_rate)
+        self.counts.misfits, self.findings = 0, Findings(self._scheme, self._sample_rate)
 
     def push(self, samples: np.ndarray) -> list[Reception]:
         """Take (n,) complex samples, or (A, n) from several antennas, and return the frames that they complete."""
@@ -97,7 +102,11 @@ class BackscatterSynchroniser:
         if ended:
             self._advance()
         unfinished = self._open or next(iter(self._full), None)
-        return self.findings.warnings(self.counts, len(unfinished.triggers) if unfinished and ended else None)
+        if not self.findings.last and self.counts.samples:
+            recent = self._intake.read(max(self.counts.samples - _RECENT, 0), self.counts.samples)
+            self.findings.is_pinned = any(map(is_pinned, recent))
+        last_triggers = len(unfinished.triggers) if unfinished and ended else None
+        return self._antennas.warnings() + self.findings.warnings(self.counts, last_triggers)
 
     def _shortest_frame(self, scheme: Scheme) -> float:
         """In samples, from the page's end."""
@@ -109,8 +118,14 @@ class BackscatterSynchroniser:
 
     def _advance(self) -> list[Reception]:
         """Work through the samples that have come in."""
-        for heard in self._demodulator.advance(self._intake.read, self.counts.samples):
-            if self._open and self._intake.has_gap(self._open.page.end, heard.end):
+        if first := self._antennas.advance():
+            self._begin()
+            start = first.page.start - PAGE_MARGIN * (first.page.end - first.page.start)
+            self._demodulator = Demodulator(self._sample_rate, self._demodulator.offset_hz, start)
+            if first.round:
+                self._on_other(first.round)
+        for heard in self._demodulator.advance(self._antennas.read_commands, self._antennas.end):
+            if self._open and self._antennas.has_gap(self._open.page.end, heard.end):
                 self.counts.cut_bursts += 1
                 self._open = None
             if isinstance(heard.command, Trigger):
@@ -140,7 +155,7 @@ class BackscatterSynchroniser:
     def _on_page(self, page: Heard, query: format.Query) -> None:
         self._end_frame()
         before, self._round = self._round, None
-        if before and self._intake.has_gap(before.end, page.end):
+        if before and self._antennas.has_gap(before.end, page.end):
             self.counts.cut_bursts += 1  # the Round may be another frame's
             return
         round = before.command if before and isinstance(before.command, Round) else None
@@ -171,7 +186,7 @@ class BackscatterSynchroniser:
                 if self._round:  # its page was missed
                     self._round = None
                     self.counts.misfits += 1
-                if self._filled_at is not None and not self._intake.has_gap(self._filled_at, heard.end):
+                if self._filled_at is not None and not self._antennas.has_gap(self._filled_at, heard.end):
                     self.findings.surplus += 1
             return
         misfit = trigger.misfit(frame.page.tari, frame.page.rtcal)
@@ -195,20 +210,15 @@ class BackscatterSynchroniser:
 
     def _collect(self) -> list[Reception]:
         for each in filter(None, (*self._full, self._open)):
-            each.collect(self._intake.read, self.counts.samples)
+            each.collect(self._antennas.read, self._antennas.end)
         frames = []
         while self._full and len(self._full[0].samples) == self._full[0].scheme.occasions:
             full = self._full.popleft()
-            if self._intake.has_gap(full.page.end, full.firsts[-1] + full.samples[-1].shape[2]):
+            if self._antennas.has_gap(full.page.end, full.firsts[-1] + full.samples[-1].shape[2]):
                 self.counts.cut_bursts += 1
                 continue
             found = self._acquirer(full.scheme).acquire(full)
-            self.counts.clipped_bursts += _is_clipped(full, found)
+            self.counts.clipped_bursts += found.fault == CLIPPING
+            self.findings.note_fault(found.fault)
             frames.append(found if self._intake.antennas > 1 else replace(found, frame=found.frame[0]))
         return frames
-
-
-def _is_clipped(occasions: Occasions, found: Reception) -> bool:
-    """Whether a few of the occasions pile up at one level, and not for being a simulated carrier without noise."""
-    samples = np.concatenate(occasions.samples[::_CLIPPING_STEP], axis=2)
-    return found.noise_var**0.5 > _NOISELESS * float(np.abs(samples).max()) and any(map(is_clipped, samples))

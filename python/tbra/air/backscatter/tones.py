@@ -8,7 +8,8 @@ from tbra.dsp.phasors import power
 from tbra.dsp.smooth import slow_part
 from tbra.scheme.line_code import POINTS_PER_CHIP
 
-_BAND = (0.1, 1.2)  # cycles a chip: a slower tone is hardly part of any reply, and a faster one of none
+SLOWEST = 0.1  # cycles a chip: the quiet time is too short to show a slower tone as a line
+_BAND = (SLOWEST, 1.2)  # a faster one is part of no reply
 _DEVIATIONS = 6  # by which a line must stand out. Fewer would find weaker tones, and search more frames in vain
 _LINES = 4096  # of the finer spectrum; a tone turns by a tenth of a cycle an occasion from one line to the next
 _LEAST_POWER = 0.01  # of the noise, that a tone must take from the quiet time: three times what fitting noise takes
