@@ -81,6 +81,17 @@ class Result:
         return max(self.distortion, key=self.distortion.__getitem__, default="")
 
 
+def select(result: Result, indices: np.ndarray) -> Result:
+    """The result with only the IDs at these indices, in their order."""
+    arrays = {name: getattr(result, name) for name in ("gains", "probabilities", *_OFFSETS)}
+    lists = {name: getattr(result, name) for name in ("ids", "payloads")}
+    return replace(
+        result,
+        **{name: np.asarray(values)[indices] for name, values in arrays.items() if values is not None},
+        **{name: [values[index] for index in indices] for name, values in lists.items() if values is not None},
+    )
+
+
 def finished(result: Result, scale: float, antennas: tuple[int, ...], has_payloads: bool = False) -> Result:
     """A result with its IDs rising and unique, its gaps filled, and its levels times `scale`.
 

@@ -10,7 +10,7 @@ from tbra.decoders.dictionary.burst import BurstDenoiser, id_rows, to_lanes
 from tbra.decoders.dictionary.entries import entries, refusal, twin_share
 from tbra.decoders.dictionary.propagation import Propagation
 from tbra.decoders.dictionary.tracking import Tracker
-from tbra.decoders.payload.stage import read_payloads
+from tbra.decoders.payload.stage import LEAST_PROBABILITY, read_payloads
 from tbra.decoders.result import Result
 from tbra.errors import SettingError
 from tbra.scheme.scheme import AIRS, Scheme
@@ -44,12 +44,12 @@ class DictionaryDecoder(BlindDecoder):
             raise SettingError(reason)
 
     def _read(self, frame: np.ndarray, hints: Hints) -> Result:
+        if self.scheme.payload_bytes:
+            rows = frame[..., : self.scheme.id_scheme.frame_shape[1]]
+            found = read_tags(self.scheme.id_scheme, rows, hints.noise_var, hints.devices, LEAST_PROBABILITY)
+            return read_payloads(self.scheme, frame, found, self.settings.confidence)
         if self.scheme.is_backscatter:
-
-            def read_ids(rows: np.ndarray) -> Result:
-                return read_tags(self.scheme.id_scheme, rows, hints.noise_var, hints.devices, self.settings.confidence)
-
-            return read_payloads(self.scheme, frame, read_ids) if self.scheme.payload_bytes else read_ids(frame)
+            return read_tags(self.scheme, frame, hints.noise_var, hints.devices, self.settings.confidence)
         return super()._read(frame, hints)
 
     def _detect(self, frame: np.ndarray, hints: Hints) -> Detection:

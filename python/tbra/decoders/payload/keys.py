@@ -1,10 +1,11 @@
 """Trying words against their keys, so few that a false payload stays rarer than one in a million reads.
 
 The key's generator has the factor x + 1, so a word whose syndrome has odd parity is surely wrong, and is no trial. Any
-other wrong word passes with probability 2^-23 at most. A frame may fail 4 trials, and 4 more for each payload that it
-reads: at most 8 × 2^-23 = 0.95e-6 false payloads for each one read.
+other wrong word passes with probability 2^-23. A frame may fail 4 trials, and 4 more for each payload that it reads.
+That is at most 8 × 2^-23 = 0.95e-6 false payloads for each one read.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,9 @@ import numpy as np
 from tbra.scheme.payload import flip_syndromes, read_bits
 
 TRIALS_PER_READ = 4
+# The most that a word's log-likelihood ratios count for, in the mean. Larger ones are not true: two tags on one pattern
+# and in phase can swap a bit, and both be sure of it.
+_SUREST = 9.0
 
 _flip_syndromes = cache(flip_syndromes)
 
@@ -20,57 +24,61 @@ class Keys:
     """The account of one frame's trials.
 
     Attributes:
-        reads, failures: the trials so far that held, and that did not.
+        reads: the words that have held.
+        failed: the ID and the syndrome of each that has not.
     """
 
     def __init__(self, payload_bytes: int) -> None:
         self._flips = _flip_syndromes(payload_bytes)
-        self._failed: set[tuple[int, int]] = set()
-        self.reads = self.failures = 0
+        self.reads = 0
+        self.failed: set[tuple[int, int]] = set()
 
-    def check(self, ids: np.ndarray, ratios: np.ndarray, flips: int, least: float) -> tuple[np.ndarray, np.ndarray]:
-        """Try the likeliest words first, as Chase's second algorithm lists them, for as long as the account allows.
+    @property
+    def balance(self) -> int:
+        """The trials that may still fail."""
+        return TRIALS_PER_READ * (self.reads + 1) - len(self.failed)
+
+    def check(self, ids: np.ndarray, ratios: np.ndarray, flips: int, thrift: float) -> tuple[np.ndarray, np.ndarray]:
+        """List words by flipping weak bits, as in Chase's second algorithm, and try the likeliest first.
 
         Args:
             ids: (K,) of tags that are not yet read.
             ratios: (K, n): their bits' log-likelihood ratios, above 0 for a 0.
             flips: how many of each tag's weakest bits may be flipped.
-            least: the probability below which a word is not tried.
+            thrift: a word is tried if its probability times the balance is above this, which saves trials for later.
 
         Returns:
-            Which tags are read, (M,) as indices, and the (M, n) bits that they sent.
+            The tags that are read, as (M,) indices, and the (M, n) bits that they sent.
         """
-        sizes = np.abs(ratios)
-        costs = np.log1p(np.exp(-sizes)).sum(axis=1)
-        tags = np.flatnonzero(costs < -np.log(least))
-        words, sizes, costs = ratios[tags] < 0, sizes[tags], costs[tags, None]
-        if not len(tags):
-            return tags, words
-        syndromes = read_bits(ids[tags], words)[1][:, None]
-        weakest = np.argsort(sizes, axis=1)[:, :flips] if flips else np.zeros((len(tags), 0), np.intp)
-        for bit in weakest.T:
-            syndromes = np.hstack([syndromes, syndromes ^ self._flips[bit, None]])
-            costs = np.hstack([costs, costs + np.take_along_axis(sizes, bit[:, None], axis=1)])
+        words, sizes = ratios < 0, np.abs(ratios)
+        sizes *= _SUREST / np.maximum(sizes.mean(axis=1, keepdims=True), _SUREST)
+        weakest = np.argpartition(sizes, flips, axis=1)[:, :flips]
+        # Bit j of a column's number says whether weakest[j] is flipped. A cost is minus the log of a probability.
+        syndromes, costs = read_bits(ids, words)[1][:, None], np.log(1 + np.exp(-sizes)).sum(axis=1, keepdims=True)
+        for flip, size in zip(self._flips[weakest].T, np.take_along_axis(sizes, weakest, axis=1).T, strict=True):
+            syndromes = np.hstack([syndromes, syndromes ^ flip[:, None]])
+            costs = np.hstack([costs, costs + size[:, None]])
 
-        rows, patterns = np.nonzero(_is_even(syndromes) & (costs < -np.log(least)))
-        order = np.argsort(costs[rows, patterns], kind="stable")
-        rows, patterns = rows[order], patterns[order]
-        held = self._try(rows.tolist(), ids[tags[rows]].tolist(), syndromes[rows, patterns].tolist())
-        rows, flipped = rows[held], (patterns[held, None] >> np.arange(flips) & 1).astype(bool)
-        words[rows[:, None], weakest[rows]] ^= flipped
-        return tags[rows], words[rows]
+        dearest = math.log((self.balance + TRIALS_PER_READ * len(ids) + 1) / thrift)
+        tags, columns = np.nonzero(_is_even(syndromes) & (costs < dearest))
+        order = np.argsort(costs[tags, columns], kind="stable")
+        listed = tags, columns = tags[order], columns[order]
+        held = self._try(tags, ids[tags], syndromes[listed], thrift * np.exp(costs[listed]))
+        tags, columns = tags[held], columns[held]
+        words[tags[:, None], weakest[tags]] ^= (columns[:, None] >> np.arange(flips) & 1).astype(bool)
+        return tags, words[tags]
 
-    def _try(self, tags: list[int], ids: list[int], syndromes: list[int]) -> list[int]:
-        """Which of these words hold, one at most for a tag. A word that has failed before is no new trial."""
+    def _try(self, tags: np.ndarray, ids: np.ndarray, syndromes: np.ndarray, needs: np.ndarray) -> list[int]:
+        """Which words hold, at most one for a tag. Trying ends at the first that needs more than the balance."""
         held: dict[int, int] = {}
-        for index, (tag, *word) in enumerate(zip(tags, ids, syndromes, strict=True)):
-            if self.failures >= TRIALS_PER_READ * (self.reads + 1):
-                break
-            if tag in held or tuple(word) in self._failed:
+        words = zip(ids.tolist(), syndromes.tolist(), strict=True)
+        for index, (tag, word, need) in enumerate(zip(tags.tolist(), words, needs.tolist(), strict=True)):
+            if tag in held:
                 continue
+            if self.balance <= need:
+                break
             if word[1]:
-                self._failed.add((word[0], word[1]))
-                self.failures += 1
+                self.failed.add(word)
             else:
                 held[tag] = index
                 self.reads += 1

@@ -44,24 +44,15 @@ def edge_spectrum(frequencies: np.ndarray) -> np.ndarray:
     return np.sinc(cycles) ** 8 / (2 * np.sin(np.pi * cycles))
 
 
-def to_rows(frame: np.ndarray) -> np.ndarray:
-    """(A, 2N, P) float32 increments of I and Q, from the place MARGIN on, for an (A, N, T) complex frame.
+def to_rows(frame: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """(A, 2N, P) float32 increments of I and Q from the place MARGIN on, for an (A, N, T) frame times (A,) scales.
 
     They are filtered so that a usual edge has the shape that the kernels draw.
     """
-    channels = np.stack([frame.real, frame.imag], axis=2, dtype=np.float32).reshape(len(frame), -1, frame.shape[2])
-    return np.diff(idct(dct(channels) * _response(frame.shape[2])))[..., _FIRST_POINT - 1 :]
-
-
-def to_points(rows: np.ndarray, count: int) -> np.ndarray:
-    """(A, N, count) complex: the start of the frame that has these (A, 2N, P) rows, if it is idle outside them."""
-    increments = np.pad(rows, ((0, 0), (0, 0), (_FIRST_POINT, count)))[..., :count]
-    channels = idct(dct(np.cumsum(increments, axis=2)) / _response(count))
-    return channels[:, 0::2] + 1j * channels[:, 1::2]
-
-
-def _response(count: int) -> np.ndarray:
-    """(count,): the drawn edge over the usual one, in the cosine transform of so many points."""
-    cycles = np.arange(count) / (2 * count)
+    antennas, _, points = frame.shape
+    channels = np.stack([frame.real, frame.imag], axis=2, dtype=np.float32).reshape(antennas, -1, points)
+    cycles = np.arange(points) / (2 * points)
+    # A difference of neighbours is itself a filter, with the response of a spline of order 1.
     usual = np.sinc(cycles) * np.exp(-2 * (np.pi * USUAL_EDGE * POINTS_PER_CHIP * cycles) ** 2)
-    return (np.sinc(cycles) ** 8 / usual).astype(np.float32)
+    response = scales[:, None, None] * np.sinc(cycles) ** 8 / usual
+    return np.diff(idct(dct(channels) * response.astype(np.float32)))[..., _FIRST_POINT - 1 :]

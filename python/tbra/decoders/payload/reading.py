@@ -1,6 +1,7 @@
 """One frame's payloads, by approximate message passing between the blocks of time and the tags."""
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,15 @@ from tbra.scheme.reply import POINTS_PER_BIT
 from tbra.scheme.scheme import Scheme
 
 MAX_ITERATIONS = 40
-# The reading has stalled if, over so many iterations, the tags' wrong bits are expected to be fewer by less than this.
-_PATIENCE, _PROGRESS = 3, 0.1
-_LIKELY = 0.3  # while the bits still improve, a less likely word is not worth a trial
-_FLIPS, _POSSIBLE = 10, 1e-6  # the weakest bits that are flipped in the end, and the least likely word then
+
+_CYCLE = 3  # iterations: the tags that have been read are fitted only in the last of them
 _GROUP = 256  # tags in one job
+# A cycle has stalled if it reads no more than the first share of the tags, and the sum of their bits' variances falls
+# by less than the second share of itself and the third for each tag. Smaller values read a few more tags, later.
+_FEW_READS, _LITTLE_PROGRESS, _LITTLE_EACH = 0.004, 0.05, 0.1
+_HOPELESS = 20.0  # the sum of a word's variances from which too many of its bits are wrong
+# The flips and the thrift of `Keys.check`, while the bits still improve, and once they do not.
+_MEANWHILE, _FINALLY = (4, 1.0), (10, 1e-3)
 
 Map = Callable[[Callable[[Any], None], Iterable[Any]], Iterable[None]]
 
@@ -27,43 +32,81 @@ class Reading:
     """The state of decoding an (A, N, T) complex frame, whose IDs have been found.
 
     `each` is `map`, or a pool's. No job reads what another of its batch writes, so the result is the same with any.
+
+    Attributes:
+        tags: in an order of their own.
     """
 
     def __init__(self, scheme: Scheme, frame: np.ndarray, found: Result, each: Map = map) -> None:
         assert found.antenna_noise is not None
-        self._scheme, self._bounds, self._each = scheme, block_bounds(scheme), each
-        self._scales = 1 / np.sqrt(found.antenna_noise * POINTS_PER_BIT / 2)
-        self.tags, self._keys = new_tags(scheme, found, self._scales), Keys(scheme.payload_bytes)
-        rows = to_rows(frame * self._scales[:, None, None])
+        scales = 1 / np.sqrt(found.antenna_noise * POINTS_PER_BIT / 2)
+        self._bounds, self._each = block_bounds(scheme), each
+        self.tags, self.keys = new_tags(scheme, found, scales), Keys(scheme.payload_bytes)
+        rows = to_rows(frame, scales)
+        # Fitted for each tag: its replicas' delays and clocks, and the mean and drift of each gain's size and phase.
+        unknowns = len(found.ids) * (2 * scheme.replicas / len(frame) + 4)
         self._blocks = [
-            Block(rows[antenna], antenna, index, self._bounds)
+            Block(rows[antenna], antenna, index, self._bounds, unknowns)
             for index in range(len(self._bounds) - 1)
             for antenna in range(len(rows))
         ]
         self._whitened = np.zeros((*rows.shape[:2], self._bounds[-1] + MARGIN, 1), np.float32)
-        self.iterations = 0
+        self.iterations, self._active = 0, len(found.ids)
+
+    @property
+    def id_noise(self) -> float:
+        """What the tags leave unexplained in the time of their IDs, over the noise, at the worst antenna."""
+        return max(float(block.noise.mean()) for block in self._blocks[: len(self._whitened)])
 
     def settle(self) -> None:
         """Iterate until every tag is read, or no more will be."""
-        doubts: list[float] = []
-        while not self.tags.is_read.all() and self.iterations < MAX_ITERATIONS:
+        count, history = len(self.tags.ids), []
+        while self.keys.reads < count and self.iterations < MAX_ITERATIONS:
             self.iterate()
-            self._check(0, _LIKELY)
-            doubts.append(float(self.tags.variances.sum()))
-            if len(doubts) > _PATIENCE and doubts[-1] > (1 - _PROGRESS) * doubts[-1 - _PATIENCE]:
-                break
-        self._check(_FLIPS, _POSSIBLE)
+            self._check(*_MEANWHILE)
+            history.append((self.keys.reads, float(self.tags.variances.sum())))
+            if len(history) > _CYCLE:
+                (old_reads, old_doubt), (reads, doubt) = history[-1 - _CYCLE], history[-1]
+                is_surer = old_doubt - doubt > _LITTLE_PROGRESS * old_doubt + _LITTLE_EACH * count
+                if not is_surer and reads - old_reads <= _FEW_READS * count:
+                    break
+        self._check(*_FINALLY)
 
     def iterate(self) -> None:
-        """Whiten every block, and then improve every tag."""
-        tags, whitened = self.tags, self._whitened
-        groups = np.linspace(0, len(tags.ids), 1 + -(-len(tags.ids) // _GROUP)).astype(int)
-        list(self._each(lambda block: block.whiten(tags, whitened), self._blocks))
-        list(self._each(lambda some: improve(tags.part(some), whitened, self._bounds), map(slice, groups, groups[1:])))
+        """Whiten every block, and then improve the tags."""
+        turn = self.iterations % _CYCLE
+        if turn == 0:
+            self._regroup()
+        active, aside = self.tags.part(slice(self._active)), self.tags.part(slice(self._active, None))
+        stepping = self.tags if turn == _CYCLE - 1 else active
+
+        def whiten(block: Block) -> None:
+            if turn == 0:
+                block.set_aside(aside)
+            # The inverse is half of a block's work, and after the start it changes slowly.
+            if self.iterations < _CYCLE or self.iterations % 2 == 0:
+                block.invert(active)
+            block.whiten(active, self._whitened)
+            block.measure(stepping)
+
+        list(self._each(whiten, self._blocks))
+        ends = np.linspace(0, len(stepping.ids), 1 + -(-len(stepping.ids) // _GROUP)).astype(int)
+        groups = [stepping.part(slice(*pair)) for pair in pairwise(ends)]
+        list(self._each(lambda group: improve(group, self._whitened, self._bounds), groups))
         self.iterations += 1
 
-    def _check(self, flips: int, least: float) -> None:
+    def _regroup(self) -> None:
+        """Move the tags that have been read behind the active ones."""
+        tags = self.tags.part(slice(self._active))
+        order = np.argsort(tags.is_read, kind="stable")
+        self._active -= int(tags.is_read.sum())
+        if self._active < len(order):
+            list(self._each(lambda array: np.copyto(array, array[order]), tags))
+
+    def _check(self, flips: int, thrift: float) -> None:
         """Try the unread tags' keys, and fix the bits of those that hold."""
-        unread = np.flatnonzero(~self.tags.is_read)
-        read, words = self._keys.check(self.tags.ids[unread], self.tags.ratios[unread], flips, least)
-        self.tags.bits[unread[read]], self.tags.is_read[unread[read]] = np.where(words, -1, 1), True
+        tags = self.tags
+        hopeful = np.flatnonzero(~tags.is_read & (tags.variances.sum(axis=1) < _HOPELESS))
+        if len(hopeful):
+            read, words = self.keys.check(tags.ids[hopeful], tags.ratios[hopeful], flips, thrift)
+            tags.bits[hopeful[read]], tags.is_read[hopeful[read]] = np.where(words, -1, 1), True

@@ -1,36 +1,71 @@
-"""From a frame with payloads to its tags."""
+"""From a frame's IDs to its payloads, and what their keys say of those IDs."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
 from tbra.decoders.payload.reading import Reading
-from tbra.decoders.result import Result
+from tbra.decoders.result import Result, select
 from tbra.scheme.payload import read_bits
 from tbra.scheme.reply import occasion_chips
+from tbra.scheme.rounds import round_scheme
 from tbra.scheme.scheme import Scheme
 
+LEAST_PROBABILITY = 0.2  # from which an ID is worth trying: its key will tell
 
-def read_payloads(
-    scheme: Scheme, frame: np.ndarray, read_ids: Callable[[np.ndarray], Result], threads: int = 1
-) -> Result:
-    """Decode an (A, N, T) complex frame. `read_ids` decodes one of `scheme.id_scheme`."""
-    found = read_ids(frame[..., : scheme.id_scheme.frame_shape[1]])
+_DOUBTFUL_CONFIDENCE = 0.999  # when a frame does not fit the model, probabilities run high
+_ONLY_NOISE = 1.5  # times the noise: tags that leave no more than this explain the frame
+
+
+def read_payloads(scheme: Scheme, frame: np.ndarray, found: Result, confidence: float, threads: int = 1) -> Result:
+    """Add the payloads of an (A, N, T) complex frame to what was found in its first part, as one of `id_scheme`.
+
+    `found` needs (K, A) gains, all three offsets and `antenna_noise`. It may hold an ID once for each tag that drew it.
+    An ID whose key fails is kept only if its probability is above `confidence`.
+    """
     if not found.ids:
         return found
     with ThreadPoolExecutor(threads) as pool:
         reading = Reading(scheme, frame, found, pool.map if threads > 1 else map)
         reading.settle()
-    tags = reading.tags
-    payloads = read_bits(tags.ids, tags.bits < 0)[0]
-    code = scheme.id_bits, scheme.line_code
+    order = np.argsort(reading.tags.numbers)
+    is_read = reading.tags.is_read[order]
+    payloads = read_bits(reading.tags.ids, reading.tags.bits < 0)[0][order]
+    if is_read.any() and reading.id_noise < _ONLY_NOISE:
+        found = replace(found, converged=True, residual_is_noise=True, warning="")
+
+    assert found.cfos is not None and found.antenna_noise is not None
+    snrs = np.sum(np.abs(found.gains) ** 2 / found.antenna_noise, axis=1)
+    probabilities = probabilities_after_keys(found.probabilities, is_read, snrs)
+    kept = is_read | (probabilities > (confidence if found.reliable else max(confidence, _DOUBTFUL_CONFIDENCE)))
     # The ID stage measures the turn from one occasion to the next, and takes occasions to be as short as its own.
-    shorter = occasion_chips(*code) / occasion_chips(*code, scheme.payload_bytes)
-    return replace(
+    code = scheme.id_bits, scheme.line_code
+    found = replace(
         found,
-        cfos=None if found.cfos is None else found.cfos * shorter,
-        probabilities=np.where(tags.is_read, 1.0, found.probabilities),
-        payloads=[bytes(each) if is_read else None for each, is_read in zip(payloads, tags.is_read, strict=True)],
+        cfos=found.cfos * occasion_chips(*code) / occasion_chips(*code, scheme.payload_bytes),
+        probabilities=probabilities,
+        payloads=[bytes(payload) if holds else None for payload, holds in zip(payloads, is_read, strict=True)],
     )
+    # Of two tags with one ID the first is reported, so those that are read go first.
+    ranked = np.lexsort((-snrs, ~is_read))
+    return select(found, ranked[kept[ranked]])
+
+
+def warm_up() -> None:
+    """Compile or load the kernels."""
+    scheme, zero = round_scheme(3, 1), np.zeros(1)
+    found = Result([0], np.ones((1, 1)), cfos=zero, clock_errors=zero, delays=zero, antenna_noise=np.ones(1))
+    Reading(scheme, np.zeros((1, *scheme.frame_shape), complex), found).iterate()
+
+
+def probabilities_after_keys(before: np.ndarray, is_read: np.ndarray, snrs: np.ndarray) -> np.ndarray:
+    """(K,): that each ID was sent, by Bayes' rule. A false ID's key always fails.
+
+    How often a real tag's does is counted among the likely tags that are weaker, and one more that fails. They fail at
+    least as often, so this errs on the side of keeping an ID.
+    """
+    order = np.argsort(snrs)
+    failures, tags = np.cumsum((before * ~is_read)[order]), np.cumsum(before[order])
+    real = before * ((failures + 1) / (tags + 1))[np.argsort(order)]
+    return np.where(is_read, 1.0, real / (real + 1 - before))

@@ -18,7 +18,7 @@ _SIZE, _PHASE = Spread(0.3, 0.06, 0.01), Spread(0.3, 0.3, 0.01)
 _EDGES = np.array([0.06, 0.03, 0.02], np.float32)  # deviations, in the units of `waveforms`
 
 # The shares of their steps that bits and fits take. All tags step at once, and whole steps overshoot in a crowd.
-_BIT_STEP, _FIT_STEP = 0.75, 0.6
+_BIT_STEP, _FIT_STEP = 0.7, 0.55
 _MOST_GAIN_STEP = 0.5
 # Of what a soft bit took from its own match, this share is put back. All of it would be right for endless blocks of
 # random pulses; in ours, wrong bits then confirm themselves.
@@ -32,7 +32,7 @@ class Tags(NamedTuple):
     """K tags with R replicas at A antennas, in B blocks. `waveforms` describes the first seven arrays.
 
     Attributes:
-        ids: (K,).
+        ids, numbers: (K,) each tag's ID, and its index in the ID stage's result.
         first_places, first_gains: `places`, and the (K, A, R) complex gains, as the ID stage found them.
         timings: (K, 2, R): each replica's shift from the first places.
         log_gains: (K, A, 2, R): the logarithm of each gain over the first one, as its size and its phase.
@@ -55,6 +55,7 @@ class Tags(NamedTuple):
     shifts: np.ndarray
     gains: np.ndarray
     ids: np.ndarray
+    numbers: np.ndarray
     first_places: np.ndarray
     first_gains: np.ndarray
     timings: np.ndarray
@@ -96,6 +97,7 @@ def new_tags(scheme: Scheme, found: Result, scales: np.ndarray) -> Tags:
         shifts=zeros(2, replicas),
         gains=zeros(antennas, replicas, 2),
         ids=ids,
+        numbers=np.arange(count),
         first_places=np.column_stack([place(WAIT_CHIPS * periods + found.delays), POINTS_PER_CHIP * periods]),
         first_gains=((found.gains * scales)[..., None] * np.exp(1j * turns[:, None] * occasions)[:, None]).astype("F"),
         timings=zeros(2, replicas),

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tbra.compute import lapack
 from tbra.compute.jit import kernel
-from tbra.compute.lapack import invert
 from tbra.decoders.payload.layout import edge_spectrum
 from tbra.decoders.payload.tags import SIZE, Tags
 from tbra.decoders.payload.waveforms import subtract
@@ -23,7 +23,7 @@ _NOISE_STEP = 0.5  # of Fisher scoring's, as all channels step at once
 _MODEL_ERROR = 1e-3  # of a tag's energy: its waveform is not known better
 _FLOOR = 1e-5  # of a channel's power: single precision can invert no wider range
 # The share of the Onsager term that is used for the bits, and the most of the last residual that it may keep.
-_ONSAGER_SHARE, _MOST_ONSAGER = 0.6, 0.8
+_ONSAGER_SHARE, _MOST_ONSAGER = 0.45, 0.8
 
 _U = np.uint32
 
@@ -65,62 +65,81 @@ def band(length: int, heard: int) -> Band:
 class Block:
     """Block number `index` of one antenna, whose (2N, P) rows begin at bounds[0] and have noise of variance 1.
 
+    `unknowns` is the number of values that are fitted to all of this antenna's blocks.
+
     Attributes:
         noise: (2N,): each channel's variance that no bit explains.
     """
 
-    def __init__(self, rows: np.ndarray, antenna: int, index: int, bounds: np.ndarray) -> None:
-        self._antenna, self._index, self._span = antenna, index, slice(*bounds[index : index + 2].tolist())
-        length, heard = bounds[index + 1] - bounds[index], rows[:, slice(*bounds[index : index + 2] - bounds[0])]
-        self._band, self._share = band(length, heard.shape[1]), length / (bounds[-1] - bounds[0])
-        self._heard = np.zeros((len(rows), length, 1), np.float32)
+    def __init__(self, rows: np.ndarray, antenna: int, index: int, bounds: np.ndarray, unknowns: float) -> None:
+        first, end = bounds[index : index + 2].tolist()
+        heard = rows[:, first - bounds[0] : end - bounds[0]]
+        self._antenna, self._index, self._span = antenna, index, slice(first, end)
+        self._band = band(end - first, heard.shape[1])
+        self._unknowns = unknowns * (end - first) / (bounds[-1] - bounds[0])
+        self._heard = self._rest = np.zeros((len(rows), end - first, 1), np.float32)
         self._heard[:, : heard.shape[1], 0] = heard
-        self._last = self._heard[..., 0] @ self._band.transform
-        self._least_noise = np.maximum(1, _FLOOR * np.mean(self._last**2, axis=1))
+        self._residual = self._heard[..., 0] @ self._band.transform
+        self._least_noise = np.maximum(1, _FLOOR * np.mean(self._residual**2, axis=1))
         self.noise, self._onsager = self._least_noise.copy(), 0.0
-        self._colour = np.ones(self._last.shape[1], np.float32)
+        self._colour = self._weights = np.ones(self._residual.shape[1], np.float32)
+        self._rest_covariance = self._inverse = np.zeros((len(rows), len(rows)), np.float32)
 
-    def residual(self, tags: Tags) -> np.ndarray:
-        """(2N, L): the rows less the tags' replies."""
-        rows = self._heard.copy()
-        subtract(tags.rows, tags.occasions, tags.shifts, tags.gains, self._antenna, self._span.start, rows)
-        return rows[..., 0]
+    def set_aside(self, tags: Tags) -> None:
+        """Subtract these tags as they are now, in place of those set aside before. The rest are the active ones."""
+        self._rest, self._rest_covariance = self._less(self._heard, tags), self._covariance(tags)
 
-    def whiten(self, tags: Tags, whitened: np.ndarray) -> None:
-        """Write this block's part of the (A, 2N, T, 1) whitened residual, and of the tags' curvatures."""
-        block, antenna, (channels, width) = self._index, self._antenna, self._last.shape
+    def invert(self, active: Tags) -> None:
+        """Bring the inverse of the occasions' covariance up to date."""
+        self._inverse = self._rest_covariance + self._covariance(active)
+        self._inverse.flat[:: len(self.noise) + 1] += self.noise
+        lapack.invert(self._inverse)
+
+    def whiten(self, active: Tags, whitened: np.ndarray) -> None:
+        """Write this block's part of the (A, 2N, T, 1) whitened residual."""
         # The Onsager term: bits and fits have taken up some of the noise, and this puts it back.
-        residual = self._last = self.residual(tags) @ self._band.transform + np.float32(self._onsager) * self._last
-        periods = np.searchsorted((_PERIODS[1:] + _PERIODS[:-1]) / 2, tags.first_places[:, 1] / POINTS_PER_CHIP)
+        self._residual *= self._onsager
+        self._residual += self._less(self._rest, active)[..., 0] @ self._band.transform
+        scaled = self._inverse @ self._residual
+        self._learn(scaled)
+        whitened[self._antenna, :, self._span, 0] = (scaled * self._weights) @ self._band.transform.T
 
-        inverse, variances = np.diag(self.noise), tags.variances[:, block]
-        powers = (variances + _MODEL_ERROR * tags.energies[:, block]) * self._sensitivities(1 / width)[periods, SIZE]
-        add_covariances(tags.occasions, tags.gains, antenna, powers, inverse)
-        invert(inverse)
-        scaled = inverse @ residual
-        weights = self._learn(residual, scaled, inverse.diagonal())
-        whitened[antenna, :, self._span, 0] = (scaled * (weights * self._colour)) @ self._band.transform.T
+    def measure(self, tags: Tags) -> None:
+        """Write this block's part of the curvatures of some tags, which include all that are unread."""
+        block, antenna = self._index, self._antenna
+        quadratic_forms(tags.occasions, tags.gains, antenna, block, self._inverse, tags.forms, tags.strengths)
+        sensitivities = tags.sensitivities[:, block, antenna] = self._sensitivities(tags, self._weights)
+        by_bits = float(np.dot(tags.variances[:, block] * sensitivities[:, SIZE], tags.strengths[:, block, antenna]))
+        self._onsager = min((_ONSAGER_SHARE * by_bits + self._unknowns) / self._residual.size, _MOST_ONSAGER)
 
-        quadratic_forms(tags.occasions, tags.gains, antenna, block, inverse, tags.forms, tags.strengths)
-        sensitivities = tags.sensitivities[:, block, antenna] = self._sensitivities(weights)[periods]
-        by_bits = float(np.dot(variances * sensitivities[:, SIZE], tags.strengths[:, block, antenna]))
-        # Each replica's delay and clock, and at this antenna the mean and the drift of a gain's size and phase.
-        by_fits = self._share * (2 * tags.occasions.size / len(whitened) + 4 * len(tags.ids))
-        self._onsager = min((_ONSAGER_SHARE * by_bits + by_fits) / (channels * width), _MOST_ONSAGER)
-
-    def _learn(self, residual: np.ndarray, scaled: np.ndarray, precisions: np.ndarray) -> np.float32:
-        """Measure the spectrum and the channels' noise. Returns the share of its precision that the block has."""
-        spectrum = self._band.smoothing @ np.einsum("cf,cf->f", scaled, residual) / len(residual)
+    def _learn(self, scaled: np.ndarray) -> None:
+        """Measure the spectrum and the channels' noise, from the (2N, F) residual times the inverse."""
+        spectrum = self._band.smoothing @ np.einsum("cf,cf->f", scaled, self._residual) / len(scaled)
         weights = 1 / np.maximum(spectrum, _FLOOR)
         self._colour = weights / weights.mean()
-        measured = scaled**2 @ self._colour / len(weights)
-        self.noise += _NOISE_STEP * (measured / precisions - 1) / precisions
-        np.maximum(self.noise, self._least_noise, out=self.noise)
-        return np.float32(min(weights.mean(), 1))
+        # A residual that is smaller than the model says has been overfitted, and earns no more trust.
+        self._weights = np.minimum(weights, self._colour)
+        measured, expected = scaled**2 @ self._colour / len(weights), self._inverse.diagonal()
+        self.noise = np.maximum(self.noise + _NOISE_STEP * (measured / expected - 1) / expected, self._least_noise)
 
-    def _sensitivities(self, scale: float | np.float32) -> np.ndarray:
-        """(periods, 6): a bit's under the present spectrum, times a scale."""
-        return ((self._colour * np.float32(scale)) @ self._band.sensitivities).reshape(len(_PERIODS), -1)
+    def _less(self, rows: np.ndarray, tags: Tags) -> np.ndarray:
+        rows = rows.copy()
+        subtract(tags.rows, tags.occasions, tags.shifts, tags.gains, self._antenna, self._span.start, rows)
+        return rows
+
+    def _covariance(self, tags: Tags) -> np.ndarray:
+        """(2N, 2N): the upper triangle of what these tags leave in the residual, in the mean over the frequencies."""
+        errors = tags.variances[:, self._index] + _MODEL_ERROR * tags.energies[:, self._index]
+        powers = errors * self._sensitivities(tags, self._colour / len(self._colour))[:, SIZE]
+        covariance = np.zeros_like(self._inverse)
+        add_covariances(tags.occasions, tags.gains, self._antenna, powers, covariance)
+        return covariance
+
+    def _sensitivities(self, tags: Tags, weights: np.ndarray) -> np.ndarray:
+        """(K, 6): those of each tag's bits, with these (F,) weights on the frequencies."""
+        steps = (tags.places[:, 1] / POINTS_PER_CHIP - _PERIODS[0]) / (_PERIODS[1] - _PERIODS[0])
+        table = (weights @ self._band.sensitivities).reshape(len(_PERIODS), -1)
+        return table.take((steps + 0.5).astype(np.intp), axis=0, mode="clip")
 
 
 @kernel
