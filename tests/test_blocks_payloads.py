@@ -134,3 +134,18 @@ def test_error_rate_counts_lost_and_false_payloads():
     graph.finish()
     assert (scores[0]["sent_payloads"], rate.malformed) == ([b"a", b"b", b"c"], 1)
     assert [scores[0][f"total_{each}"] for each in ("payloads_sent", "payloads_lost", "false_payloads")] == [3, 2, 1]
+
+
+def test_tags_that_are_wired_by_hand_are_read_and_scored():
+    scheme, graph, adder, rough = round_scheme(4, 12), Graph(), blocks.add_cc(), tbra.Channel.rough_tags("uniform")
+    reader, rate = tbra.reader(scheme), tbra.error_rate(scheme)
+    for port, payload in enumerate([EPC, f"0x{EPC[::-1].hex()}"]):
+        origin, mapper = tbra.id_source(scheme, 100 + port, frames=1, payload=payload), tbra.occasion_mapper(scheme)
+        graph.msg_connect(origin, "out", mapper, "in")
+        graph.msg_connect(origin, "out", rate, "sent")
+        graph.connect(mapper, tbra.block_fading(scheme, rough, seed=port), (adder, port))
+    graph.connect(adder, tbra.burst_shaper(scheme), tbra.link(snr_db=25), reader)
+    graph.msg_connect(reader, "report", rate, "report")
+    scores = graph.reports(rate, "score")
+    graph.finish()
+    assert scores[0]["payloads"] == scores[0]["sent_payloads"] == [EPC, EPC[::-1]]

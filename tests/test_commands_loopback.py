@@ -99,3 +99,12 @@ def test_a_waiting_subscriber_gets_every_message_of_a_short_run():
 
 def test_an_address_that_cannot_be_bound_is_refused():
     assert "cannot publish at 5555" in refusal("loopback", "--zmq", 5555, status=1)
+
+
+def test_payloads_are_read_live_and_from_the_recording_with_no_option():
+    tags = ["--air", "backscatter", "--payload-bytes", 12, "--q", 4, "--rough-tags", "--devices", 4, "--snr", 30]
+    done = cli("loopback", *tags, "--frames", 1, "--json", "--record", "take")
+    (live,), (replayed,) = lines(done.stdout), lines(cli("decode", "take", "--json").stdout)
+    assert live["payloads"] == live["sent_payloads"] == replayed["payloads"]
+    assert all(re.fullmatch("30[0-9A-F]{22}", each) for each in live["payloads"])
+    assert (summary(done)["payloads read"], summary(done)["false payloads"]) == ("4 (100.0%)", "0")

@@ -51,9 +51,14 @@ def test_the_backscatter_example_draws_its_tags_and_follows_its_sliders():
     assert last["noise_var"] == pytest.approx(10**-2.5, rel=0.3)
 
 
+@pytest.mark.slow
 def test_the_payloads_example_shows_the_epcs_that_were_sent():
     result = play("loopback_payloads", 1)
     first = result["frames"][0]
     assert (first["payload_bytes"], first["total_payloads_sent"], first["total_false_payloads"]) == (12, 64, 0)
+    assert first["total_payloads_lost"] <= 4  # two tags may share an ID
     assert "payloads" in result["heading"]
+    shown = {each.partition("=")[2].lower() for each in result["shown"]} - {""}
+    assert len(shown) >= 60
+    assert shown <= {each for frame in result["frames"] + result["later"] for each in frame["sent_payloads"]}
     assert not result["hidden"]

@@ -5,11 +5,14 @@ import math
 from dataclasses import replace
 from itertools import product
 
+from tbra import Channel
 from tbra.channel.samples import usual_sample_rate
 from tbra.decoders.registry import decoder_class
 from tbra.errors import check_int
 from tbra_cli import console, flowgraph, options, values, zmq
 from tbra_cli.summary import summarise
+
+_HIGH_LOSS = 0.1  # of payloads
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -73,6 +76,8 @@ def run(args: argparse.Namespace) -> None:
         summarise(title, reader, printer, printer.tally, warnings=[])
         raise KeyboardInterrupt
     summarise(title, reader, printer, error_rate.tally, warnings=_losses(args, printer.frames))
+    if error_rate.tally.payload_loss > _HIGH_LOSS and channel.snr_db == Channel.snr_db and args.snr_db is None:
+        console.say("The default channel, the paper's, is weak for payloads: try --rough-tags, for a store's levels.")
 
 
 def _losses(args: argparse.Namespace, found: int) -> list[str]:
