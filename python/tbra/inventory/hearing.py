@@ -12,7 +12,8 @@ from tbra.scheme.payload import keys
 # The most tags that a frame of each Q counts well. In a larger crowd the decoder's count stalls, or falls.
 COUNTABLE = {3: 26, 4: 170, 5: 480, 6: 1000, 7: 2000}
 _IDENTIFIED = 0.6  # of the tags counted. With fewer IDs than that, the count is no count.
-_FEW = 8  # tags: too few to tell by that share
+_FEW = 8  # tags: too few to tell by that share, unless the decoder has doubts too
+_DOUBTED = 0.5  # of those countable: with its doubts, a count above this may be one that has fallen
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,10 @@ class Hearing:
 
     def is_overloaded(self, q: int) -> bool:
         """Whether more tags may have answered than a frame of this Q can count."""
-        scale = math.sqrt(self.antennas)
-        unidentified = self.devices >= _FEW and self.identified < _IDENTIFIED * self.devices
-        return unidentified or self.devices - len(self.reads) > scale * COUNTABLE[q]
+        if self.identified < _IDENTIFIED * self.devices and (self.trouble or self.devices >= _FEW):
+            return True
+        countable = COUNTABLE[q] * math.sqrt(self.antennas) * (_DOUBTED if self.trouble else 1)
+        return self.devices - len(self.reads) > countable
 
 
 def hear(result: Result, time: float) -> Hearing:
