@@ -120,7 +120,7 @@ def test_tags_that_can_never_be_read_are_counted(unreadable):
     policy, found = Room(unreadable + 100, unreadable=unreadable).inventory()
     assert "answer but cannot be read" in policy.reason
     assert policy.left == pytest.approx(unreadable, 0.4)
-    assert len(found) == 100 or (unreadable == 3000 and len(found) > 80)
+    assert len(found) >= (100 if unreadable < 100 else 90)  # in a large crowd, each has only four more turns
 
 
 def test_tags_that_ignore_their_acks_do_not_keep_the_reader_for_ever():

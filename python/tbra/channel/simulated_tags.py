@@ -40,6 +40,12 @@ class SimulatedTags:
         population: their gains and timings.
         states: what they remember.
         reply_time: the seconds for which they have replied, all added up.
+
+    Example:
+        >>> import tbra
+        >>> tags = tbra.SimulatedTags(5)
+        >>> set(tbra.run_inventory(tags).tags) == set(tags.payloads)
+        True
     """
 
     def __init__(

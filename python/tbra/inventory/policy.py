@@ -23,7 +23,7 @@ _FAINT_DB = 0.0  # where tags are this weak, the closing frame has all 8 replica
 
 # After frames that brought nothing, the Qs in turn. Weak tags need replicas; those that move or miss triggers, haste.
 _RETRY_QS = (4, 7, 5, 7, 4, 7, 3, 7)
-_PATIENCE = 12  # such frames in a row, after which the reader gives up
+_PATIENCE, _TURNS = 12, 4  # it gives up after so many such frames in a row, once each tag has had so many turns in them
 _LOST_PATIENCE = 20
 _PROGRESS = 0.9  # a crowd that shrinks to this share is being read, even if no payload is new
 
@@ -64,6 +64,7 @@ class Policy:
         self._count: tuple[int, float] | None = (_FIRST_Q, 1.0)  # the Q and share of a count that is due
         self._at_least = 0.0  # tags, by the last count that was overloaded
         self._quiet = self._fruitless = self._retries = self._lost = self._acknowledged = self._again = 0
+        self._turns = 0.0
         self._weakest_db = self._fewest = math.inf
         self.left, self.ended, self.reason = 0.0, False, ""
 
@@ -94,7 +95,8 @@ class Policy:
         self._lost, self._sizer.antennas = 0, max(heard.antennas, 1)
         self._acknowledged += len(heard.keys)
         self._again += len(heard.keys) - new
-        if not heard.trouble:
+        self._weakest_db = min([self._weakest_db, *(read.snr_db for read in heard.reads)])
+        if heard.devices <= COUNTABLE[_FIRST_Q] and not heard.trouble:  # in a crowd, a faint ID is mostly a false one
             self._weakest_db = min(self._weakest_db, heard.weakest_db)
         if sent.round.payload_bytes:
             self._sizer.learn(sent.round.q, heard)
@@ -147,16 +149,17 @@ class Policy:
         asked_all = command.probability == 1 and not command.hold
         self._quiet = self._quiet + 1 if asked_all and heard.is_clean else 0
         if new or (heard.reads and self.left < _PROGRESS * self._fewest):
-            self._fruitless, self._retries, self._fewest = 0, 0, self.left
+            self._fruitless, self._retries, self._turns, self._fewest = 0, 0, 0.0, self.left
         elif command.payload_bytes or heard.devices or heard.trouble:
             self._fruitless += 1
             self._retries += bool(command.payload_bytes and heard.devices > len(heard.reads))
+            self._turns += command.probability if command.payload_bytes else 0
 
         if self._quiet >= self._quiet_needed() and not heard.devices:
             self._end("")
         elif self.left > 2 * limits.MAX_INVENTORY_TAGS and not heard.is_overloaded(command.q):
             self._end(f"about {self.left:,.0f} tags answer, and the limit is {limits.MAX_INVENTORY_TAGS:,}")
-        elif self._fruitless >= _PATIENCE:
+        elif self._fruitless >= _PATIENCE and (self._turns >= _TURNS or not heard.identified):
             self._end(self._diagnosis(heard))
 
     def _quiet_needed(self) -> int:
@@ -168,7 +171,7 @@ class Policy:
         if heard.is_clean and heard.reads:
             return f"{len(heard.reads)} tag(s) were read but do not obey their Acks, and may hide others"
         if heard.trouble:
-            return f"{_PATIENCE} frames in a row brought no new tag: {heard.trouble}"
+            return f"{self._fruitless} frames in a row brought no new tag: {heard.trouble}"
         cause = "their keys never hold, as when a tag's timing or format is not ours"
         if heard.weakest_db < _FAINT_DB:
             cause = f"they are too weak, down to an SNR of {heard.weakest_db:.0f} dB"

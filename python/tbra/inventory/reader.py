@@ -57,6 +57,12 @@ def run_inventory(
         on_read: called with each tag's first `Read` in each inventory.
         on_progress: called with the `Inventory` so far, after each frame.
         stop: asked before each frame whether to end now.
+
+    Example:
+        >>> import tbra
+        >>> inventory = tbra.run_inventory(tbra.SimulatedTags([b"apple", b"melon"]), payload_bytes=5)
+        >>> sorted(inventory.tags), inventory.complete
+        ([b'apple', b'melon'], True)
     """
     payload_bytes = check_int("payload_bytes", payload_bytes, 1, limits.MAX_PAYLOAD_BYTES)
     shaper = CommandShaper(sample_rate, symbol_rate, tari=tari, wait_chips=wait_chips)
