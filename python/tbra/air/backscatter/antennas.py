@@ -82,7 +82,7 @@ class Aligner:
             return None
         lead = min(self._firsts, key=lambda antenna: self._firsts[antenna].page.end)
         page = self._firsts[lead].page
-        if self._intake.counts.samples > page.end + _least_frame(page):
+        if self._intake.counts.samples > page.end + min(_least_frame(page), MAX_SKEW):
             self._listeners.clear()
         return self._firsts[lead] if len(self._firsts) > known and self._align(lead, page) else None
 
@@ -112,7 +112,7 @@ class Aligner:
             skew = first.page.end - page.end
             if skew <= min(_least_frame(page) / 2, MAX_SKEW):
                 skews[antenna], self._hearing[antenna] = skew, True
-            elif skew < _least_frame(page):
+            elif skew < min(_least_frame(page), MAX_SKEW):
                 self.too_late[antenna], self._hearing[antenna] = skew, False
         self.shifts = np.rint(skews).astype(int) * (skews.max() > self._in_step)
         return bool(self.too_late) or before != (self.shifts.tolist(), self._hearing.tolist())
