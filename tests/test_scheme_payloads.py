@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from helpers import ROOT
 from tbra import Scheme, SettingError
 from tbra.scheme import payload
 from tbra.scheme.fields import to_bits, to_number
@@ -27,6 +28,7 @@ def test_the_vectors_of_a_reply():
 def test_the_vectors_of_the_commands():
     assert Round(1, 2, 3, 7, 12, 4095).bits() == to_bits(0xE05418DCCFFF70E8, 64)
     assert "".join(map(str, Ack(1, 2, [0x123456, 0x01FCB6], 1).bits())) == ACK
+    assert all(each in (ROOT / "docs/backscatter.md").read_text() for each in (ACK, f"{SENT:X}", "E05418DCCFFF70E8"))
 
 
 @pytest.mark.parametrize("length", [1, 12, 32])
