@@ -123,7 +123,7 @@ def test_rough_tags_payloads_are_swept_through_samples():
     assert "payloads lost" in cli("sweep", *tags, "--frames", 2, "--workers", 1, "--out", "a.csv").stderr
     ids, payloads = read_results("a.csv")
     assert (payloads.point.scheme, payloads.point.channel) == (round_scheme(3, 4), Channel.rough_tags(leak_db=50))
-    assert (ids.missed, payloads.missed, payloads.false_payloads, payloads.point.sample_rate) == (0, 0, 0, 1e6)
+    assert (ids.missed, payloads.payloads_lost, payloads.false_payloads, payloads.point.sample_rate) == (0, 0, 0, 1e6)
 
 
 @pytest.mark.parametrize("option", [["--payload-bytes", 12], ["--rough-tags"], ["--tag-miss", 0.1]])
