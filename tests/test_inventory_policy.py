@@ -13,7 +13,7 @@ from tbra import Read
 from tbra.channel.tag_states import TagStates
 from tbra.inventory.hearing import COUNTABLE, Hearing
 from tbra.inventory.policy import Policy
-from tbra.inventory.sizing import LOADS, Sizer
+from tbra.inventory.sizing import LOADS
 from tbra.scheme.rounds import QS
 
 DURATIONS = {q: 3 + 1.58 * 2**q for q in QS}
@@ -30,6 +30,7 @@ class Room:
     capacity: float = 1.2
     unreadable: int = 0
     deaf_to_acks: int = 0
+    snr_db: float = 20
     alike: bool = False
     rounds: list = field(default_factory=list)
 
@@ -48,14 +49,16 @@ class Room:
         if self.rng.random() < self.loss:
             return None
         if len(tags) > 1.5 * COUNTABLE[command.q]:
-            return Hearing(COUNTABLE[command.q] // 2, 3, trouble="the reader is overloaded")
+            return Hearing(COUNTABLE[command.q] // 2, unread_db=(30,) * 3, trouble="the reader is overloaded")
         success = 0.95 * bool(command.payload_bytes) / (1 + (len(tags) / self.capacity / LOADS[command.q] / 1.3) ** 8)
         read = tags[(self.rng.random(len(tags)) < success) & (tags >= self.unreadable)]
-        reads = tuple(Read(self.payloads[tag].tobytes(), 20, 0, 0, 0) for tag in read)
-        return Hearing(len(tags), len(tags), reads, tuple(self.states.keys[read].tolist()), 5)
+        reads = tuple(Read(self.payloads[tag].tobytes(), self.snr_db, 0, 0, 0) for tag in read)
+        return Hearing(
+            len(tags), reads, tuple(self.states.keys[read].tolist()), (self.snr_db,) * (len(tags) - len(read))
+        )
 
     def inventory(self, overlap=0):
-        policy, waiting, found = Policy(4, Sizer(DURATIONS)), deque(), set()
+        policy, waiting, found = Policy(4, DURATIONS), deque(), set()
         while not policy.ended:
             assert len(self.rounds) < 2000
             if len(waiting) <= overlap and (command := policy.next_round()):
@@ -104,6 +107,13 @@ def test_tags_that_often_miss_commands_get_more_closing_frames():
     policy, found = room.inventory()
     assert (policy.reason, len(found)) == ("", 600)
     assert [command.payload_bytes for command in room.rounds[-4:]] == [0] * 4
+
+
+def test_weak_tags_get_all_replicas_and_so_does_the_closing_frame():
+    room = Room(3, snr_db=-5)
+    assert room.inventory()[0].reason == ""
+    assert [room.rounds[1].q, room.rounds[-1].q] == [7, 7]
+    assert "too weak, with SNRs down to -6 dB" in Room(3, unreadable=1, snr_db=-6).inventory()[0].reason
 
 
 def test_an_empty_room_takes_two_short_frames_under_two_numbers():

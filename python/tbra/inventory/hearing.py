@@ -22,20 +22,23 @@ class Hearing:
 
     Attributes:
         devices: how many tags seem to have answered.
-        identified: how many of them gave an ID.
         reads, keys: of those whose key held.
-        weakest_db: the lowest SNR of an ID, over all antennas together; inf if there is none.
+        unread_db: the SNR of each of the other IDs, over all antennas together.
         antennas: those that work.
         trouble: the decoder's warning if it does not trust the frame; otherwise empty.
     """
 
     devices: int
-    identified: int
     reads: tuple[Read, ...] = ()
     keys: tuple[int, ...] = ()
-    weakest_db: float = math.inf
+    unread_db: tuple[float, ...] = ()
     antennas: int = 1
     trouble: str = ""
+
+    @property
+    def identified(self) -> int:
+        """How many tags gave an ID."""
+        return len(self.reads) + len(self.unread_db)
 
     @property
     def is_clean(self) -> bool:
@@ -55,7 +58,7 @@ def hear(result: Result, time: float) -> Hearing:
     trouble = "" if result.reliable else result.warning or "the decoder does not trust the frames"
     antennas = result.gains.shape[1] - len(result.dead_antennas)
     if not result.ids:
-        return Hearing(result.devices, 0, antennas=antennas, trouble=trouble)
+        return Hearing(result.devices, antennas=antennas, trouble=trouble)
     snrs = np.nan_to_num(result.snr_db, nan=-math.inf)
     best = snrs.argmax(axis=1).tolist()
     reads = {
@@ -67,6 +70,6 @@ def hear(result: Result, time: float) -> Hearing:
     if reads:
         data = np.array([np.frombuffer(read.payload, np.uint8) for read in reads.values()])
         found = keys(np.array(result.ids)[list(reads)], data).tolist()
-    weakest = 10 * math.log10(np.sum(10 ** (snrs.clip(-100, 300) / 10), axis=1).min())
+    unread_db = np.delete(10 * np.log10(np.sum(10 ** (snrs.clip(-100, 300) / 10), axis=1)), list(reads)).tolist()
     devices = max(result.devices, len(result.ids))
-    return Hearing(devices, len(result.ids), tuple(reads.values()), tuple(found), weakest, antennas, trouble)
+    return Hearing(devices, tuple(reads.values()), tuple(found), tuple(unread_db), antennas, trouble)

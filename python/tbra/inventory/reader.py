@@ -17,7 +17,6 @@ from tbra.errors import SettingError, check_int, check_real
 from tbra.inventory.hearing import Hearing, hear
 from tbra.inventory.policy import Policy
 from tbra.inventory.results import Inventory, Read
-from tbra.inventory.sizing import Sizer
 from tbra.inventory.transceiver import Air, Transceiver
 from tbra.scheme.rounds import QS, Round
 from tbra.scheme.scheme import Scheme
@@ -98,7 +97,7 @@ class _Reader:
     def __init__(self, transceiver: Transceiver, settings: _Settings) -> None:
         self._transceiver, self._settings = transceiver, settings
         self._durations = {q: transceiver.duration([Round(q=q, payload_bytes=settings.payload_bytes)]) for q in QS}
-        self._policy = Policy(settings.payload_bytes, Sizer(self._durations))
+        self._policy = Policy(settings.payload_bytes, self._durations)
         self._threads = ThreadPoolExecutor(settings.overlap + 1, "tbra-inventory")
         self._decoding: deque[Callable[[], Hearing | None]] = deque()  # each waits for a frame's result
         self._tags: dict[bytes, Read] = {}
@@ -109,7 +108,7 @@ class _Reader:
     def run(self, continuous: bool) -> Inventory:
         try:
             for number in itertools.count():
-                self._policy = Policy(self._settings.payload_bytes, Sizer(self._durations), number)
+                self._policy = Policy(self._settings.payload_bytes, self._durations, number)
                 self._seen = {}
                 if cut_short := self._read_all():
                     return self._result(cut_short)
