@@ -141,7 +141,7 @@ def test_a_continuous_inventory_forgets_tags_that_have_gone():
 
 def test_a_tag_whose_key_never_holds_ends_the_inventory_with_a_reason(monkeypatch):
     monkeypatch.setattr("tbra.scheme.scheme.sent_bits", lambda ids, _: np.ones((len(ids), 32), np.uint8))
-    monkeypatch.setattr("tbra.inventory.policy._PATIENCE", 1)
+    monkeypatch.setattr("tbra.inventory.ending._PATIENCE", 1)
     inventory = run_inventory(SimulatedTags(1, Channel(20, "none")), payload_bytes=1)
     assert (inventory.complete, inventory.unread, inventory.tags) == (False, 1, {})
     assert "about 1 tag(s) answer but cannot be read" in inventory.reason

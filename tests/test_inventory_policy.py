@@ -59,7 +59,7 @@ class Room:
 
     def inventory(self, overlap=0):
         policy, waiting, found = Policy(4, DURATIONS), deque(), set()
-        while not policy.ended:
+        while not policy.ending:
             assert len(self.rounds) < 2000
             if len(waiting) <= overlap and (command := policy.next_round()):
                 waiting.append(self.frame(command))
@@ -69,7 +69,7 @@ class Room:
             found |= new
             if ack := policy.learn(heard, len(new)):
                 self.states.hear(ack, self.heard() & (np.arange(self.tags) >= self.deaf_to_acks))
-        return policy, found
+        return policy.ending, found
 
     @property
     def frame_time(self):
@@ -87,8 +87,8 @@ class Room:
 )
 def test_lost_frames_overload_and_overlap_cost_no_tag(tags, seed, miss, loss, capacity, overlap):
     room = Room(tags, seed, miss, loss, capacity)
-    policy, found = room.inventory(overlap)
-    assert (policy.reason, policy.left) == ("", 0)
+    ending, found = room.inventory(overlap)
+    assert (ending.reason, ending.unread) == ("", 0)
     assert tags - len(found) <= most_events(room.states.clash_risk)
     assert room.states.read.all()
 
@@ -104,8 +104,8 @@ def test_the_time_grows_in_proportion(overlap):
 
 def test_tags_that_often_miss_commands_get_more_closing_frames():
     room = Room(600, miss=0.1)
-    policy, found = room.inventory()
-    assert (policy.reason, len(found)) == ("", 600)
+    ending, found = room.inventory()
+    assert (ending.reason, len(found)) == ("", 600)
     assert [command.payload_bytes for command in room.rounds[-4:]] == [0] * 4
 
 
@@ -127,21 +127,21 @@ def test_an_empty_room_takes_two_short_frames_under_two_numbers():
 
 @pytest.mark.parametrize("unreadable", [1, 30, 3000])
 def test_tags_that_can_never_be_read_are_counted(unreadable):
-    policy, found = Room(unreadable + 100, unreadable=unreadable).inventory()
-    assert "answer but cannot be read" in policy.reason
-    assert policy.left == pytest.approx(unreadable, 0.4)
+    ending, found = Room(unreadable + 100, unreadable=unreadable).inventory()
+    assert "answer but cannot be read" in ending.reason
+    assert ending.unread == pytest.approx(unreadable, 0.4)
     assert len(found) >= (100 if unreadable < 100 else 90)  # in a large crowd, each has only four more turns
 
 
 def test_tags_that_ignore_their_acks_do_not_keep_the_reader_for_ever():
-    policy, found = Room(50, deaf_to_acks=2).inventory()
-    assert len(found) == 50 and "do not obey their Acks" in policy.reason
+    ending, found = Room(50, deaf_to_acks=2).inventory()
+    assert len(found) == 50 and "do not obey their Acks" in ending.reason
 
 
 def test_tags_with_one_payload_are_all_silenced():
     room = Room(5000, alike=True)
-    policy, found = room.inventory()
-    assert (policy.reason, len(found), room.states.read.all()) == ("", 1, True)
+    ending, found = room.inventory()
+    assert (ending.reason, len(found), room.states.read.all()) == ("", 1, True)
 
 
 def test_lost_frames_are_no_evidence_of_silence():

@@ -115,7 +115,7 @@ class _Reader:
                 self._tags, self._passes = self._seen, self._passes + 1
                 if not continuous:
                     break
-            return self._result(self._policy.reason)
+            return self._result(self._policy.ending.reason if self._policy.ending else "")
         except KeyboardInterrupt:
             self._interrupted = True
             return self._result("it was interrupted")
@@ -127,8 +127,8 @@ class _Reader:
         policy, cut_short = self._policy, ""
         acks: list[Command] = []
         opened = False
-        while not (policy.ended or cut_short) or self._decoding:
-            may_send = not (policy.ended or cut_short) and len(self._decoding) <= self._settings.overlap
+        while not (policy.ending or cut_short) or self._decoding:
+            may_send = not (policy.ending or cut_short) and len(self._decoding) <= self._settings.overlap
             if may_send and (command := policy.next_round()):
                 # The first Round goes twice: a tag that missed it could stay silent from an earlier inventory.
                 before: list[Command] = acks if opened else [Bare(command)]
@@ -169,10 +169,11 @@ class _Reader:
         return [ack] if ack else []
 
     def _so_far(self) -> Inventory:
+        ending = self._policy.ending
         return Inventory(
             dict(self._tags),
             self._transceiver.air_time,
-            unread=round(self._policy.left),
+            unread=round(ending.unread if ending else self._policy.left),
             frames=self._frames,
             lost_frames=self._lost_frames,
             passes=self._passes,
