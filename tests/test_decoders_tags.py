@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from helpers import measure
+from rates import assert_rates
 from tbra import Channel, Scheme, SettingError, draw_crowd, make_decoder
 from tbra.channel.model import complex_normal
 
@@ -83,14 +84,17 @@ def test_overload_is_flagged_and_gives_few_false_ids():
 
 
 @pytest.mark.parametrize(
-    ("devices", "channel", "most_false"),
-    [(224, Channel(device_clock=0.11), 1), (224, Channel(device_clock=0.15), 20), (16, Channel(15, tag_delay=2), 4)],
+    ("devices", "channel", "cause", "mer", "most_false"),
+    [
+        (224, Channel(device_clock=0.11), "10% off", 0.06, 0.3),
+        (224, Channel(device_clock=0.15), "10% off", 0.12, 9),
+        (16, Channel(15, tag_delay=2), "a reply is about", 0.01, 0.1),
+    ],
 )
-def test_timing_outside_the_format_is_named_and_gives_few_false_ids(devices, channel, most_false):
+def test_tags_outside_the_format_are_read_and_their_timing_is_named(devices, channel, cause, mer, most_false):
     tally, results = measure(make_decoder("auto", tags()), devices, 3, channel, seed=5)
-    assert all(not result.reliable and "10% off" in result.warning for result in results)
-    assert tally.false_ids <= most_false * tally.frames
-    assert tally.missed < tally.sent / 2
+    assert all(cause in result.warning for result in results)
+    assert_rates(tally, mer, most_false, together=3)
 
 
 def test_a_faint_tag_of_a_full_frame_is_not_taken_for_one_outside_the_format():

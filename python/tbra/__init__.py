@@ -14,7 +14,7 @@ from tbra.inventory.results import Inventory, Read
 from tbra.recordings.recording import Recording
 from tbra.scheme.scheme import Scheme
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from tbra.channel.simulated_tags import SimulatedTags

@@ -15,26 +15,26 @@ _BY_FADING = 1e-5  # the chance that a live antenna is called dead
 
 
 def read_live(
-    frame: np.ndarray, noise_var: float | None, energy: float, read: Callable[[np.ndarray, float | None], Result]
+    frame: np.ndarray, noise_var: float | None, energy: float, read: Callable[[np.ndarray, np.ndarray | None], Result]
 ) -> Result:
     """Decode an (N, T) or (A, N, T) frame from its live antennas.
 
     Args:
         energy: of a device at unit gain, in symbols.
-        read: takes an (A, N, T) frame whose antennas each have mean power 1, and the hint at that scale. Its result
-            has (K, A) gains and `antenna_noise`.
+        read: takes an (A, N, T) frame whose antennas each have mean power 1, and the hint at each one's scale. Its
+            result has (K, A) gains and `antenna_noise`.
     """
     frames = frame.reshape(-1, *frame.shape[-2:])
     powers = np.array([power(each) for each in frames])
     live = powers > 0
     while True:
-        # The hint is a mean, so it speaks of the loudest antenna.
-        result = read(frames[live] / np.sqrt(powers[live])[:, None, None], noise_var and noise_var / powers[live].max())
+        hints = noise_var / powers[live] if noise_var else None
+        result = read(frames[live] / np.sqrt(powers[live])[:, None, None], hints)
         assert result.antenna_noise is not None
         dead = dead_antennas(np.abs(result.gains) ** 2 * energy / result.antenna_noise)
         if not dead.any():
             break
-        live[live] = ~dead
+        live[live], noise_var = ~dead, None  # the hint is a mean, in which a dead antenna may count for most
     gains, noise = np.zeros((len(result.ids), len(frames)), complex), np.maximum(powers, NOISE_FLOOR)
     gains[:, live], noise[live] = result.gains * np.sqrt(powers[live]), result.antenna_noise * powers[live]
     result = replace(result, gains=gains, noise_var=noise[live].mean(), antenna_noise=noise)

@@ -27,7 +27,7 @@ def fit_filter(error: np.ndarray, model: np.ndarray, noise_var: float) -> np.nda
     spectra = fft.fft(np.array([model, error], np.complex64), size)
     own, cross = fft.ifft(spectra * spectra[0].conj()).astype(complex)
     lags = (np.arange(2 * reach + 1) + 1) // 2 * (-1) ** np.arange(2 * reach + 1)
-    taps = _nested_fit(own[lags[:, None] - lags], cross[lags], noise_var)
+    taps = nested_fit(own[lags[:, None] - lags], cross[lags], noise_var)
     if not len(taps):
         return np.zeros_like(model)
     response = np.zeros(2 * reach + 1, complex)
@@ -51,21 +51,21 @@ def fit_compression(error: np.ndarray, model: np.ndarray, noise_var: float) -> n
     # One term is enough to tell whether there is any compression.
     for exponents in (range(2, 3), range(1, _COMPRESSION_TERMS + 1)):
         terms = basis(exponents)
-        factors = _nested_fit(terms.conj() @ terms.T, terms.conj() @ error, noise_var)
+        factors = nested_fit(terms.conj() @ terms.T, terms.conj() @ error, noise_var)
         if not len(factors):
             return np.zeros_like(model)
     added = factors @ terms[: len(factors)]
     return added - model * (np.vdot(model, added) / np.vdot(model, model))
 
 
-def _nested_fit(gram: np.ndarray, matches: np.ndarray, noise_var: float) -> np.ndarray:
-    """Least squares on as many of the first terms as pay their cost; empty if none does. Term 0 is the model."""
+def nested_fit(gram: np.ndarray, matches: np.ndarray, noise_var: float, given: int = 1) -> np.ndarray:
+    """Least squares on as many of the first terms as pay their cost; empty if none does but the `given` first."""
     factor = np.linalg.cholesky(gram + np.diag(1e-5 * gram.diagonal().real + 1e-30))
     whitened = solve_triangular(factor, matches, lower=True, check_finite=False)
-    evidence = np.cumsum(np.r_[0, np.abs(whitened[1:]) ** 2 / noise_var - _TERM_COST])
+    evidence = np.cumsum(np.r_[0, np.abs(whitened[given:]) ** 2 / noise_var - _TERM_COST])
     if evidence.max() < _SIGNIFICANT:
         return np.zeros(0, complex)
-    count = int(evidence.argmax()) + 1
+    count = int(evidence.argmax()) + given
     return solve_triangular(factor[:count, :count].conj().T, whitened[:count], check_finite=False)
 
 

@@ -1,128 +1,54 @@
-"""Which of the IDs to report, how sure they are, and whether the list can be trusted."""
+"""Which of a frame's IDs to report. There is one verdict, whatever the detector and the air format."""
 
-import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
 
-from tbra.decoders.blind.detection import Detection, prior_odds
-from tbra.decoders.blind.explanation import Explanation
-from tbra.decoders.blind.interference import power
-from tbra.decoders.blind.mismatch import better_mapping
-from tbra.decoders.blind.offsets import MAX_TURN
-from tbra.decoders.blind.own_errors import signal_to_error
-from tbra.decoders.blind.phantoms import are_mistimed, has_phantoms
-from tbra.decoders.blind.residual import leftover
 from tbra.decoders.result import Result
 
-_NEGLIGIBLE = 1e-4  # of the frame's power: a residual this small is no cause for doubt
-_HARMLESS_LEFTOVER = 0.002  # of the strongest device's energy: a residual may hold this much of a link's faults
-_MOST_GUESSES = 0.02  # false IDs that a detector itself expects, a symbol of the frame
-_LEAST_SNR = 3.0  # over all of an ID's symbols, against the hinted noise. Detection takes about 12.
-_LEAST_SURE = 9.0  # the same, against the measured noise: a real ID takes over 15 to be sure
-_ERRORS_COUNT = 1.5  # times the noise, from which strong devices' errors weigh against an ID
-_BENEFIT = 6.0  # nats by which a detector may be surer of an ID than its fitted gain warrants
-_CROWDED = 2.0  # devices an occasion: from here on, overload is the likeliest cause of a failure
-# Deviations of the slopes, in radians a frame: from which they may be why a frame fails, and from which some devices
-# must lie outside the search.
-_FAST, _TOO_FAST = 2.0, 0.65 * MAX_TURN
+UNCLEAR = "the frame holds more than these IDs and noise, and the cause is unclear"
 
-_RANGE = 10**-4.8  # of the strongest device's power. Below this lies the pulses' own crosstalk.
+_FOR_EACH_ID = ("gains", "probabilities", "cfos", "clock_errors", "delays")
+_RANGE = 10**-4.8  # of the strongest device's energy: no waveform is known better
+_LEAST_SNR = 3.0  # over all of an ID's symbols, against the hinted noise. Detection takes 12 or more.
 # When a frame does not fit the model, probabilities run high and strong devices' errors look like weak devices.
-# Only IDs this sure, within this range of the strongest's power, and of this energy over the noise are then reported.
-_DOUBTFUL_CONFIDENCE, _DOUBTFUL_RANGE, _DOUBTFUL_SNR = 0.99, 1e-3, 40.0
+# Only IDs this sure, within this range of the strongest's energy, and with this much evidence are then reported.
+SURE, _DOUBTFUL_RANGE, _DOUBTFUL_EVIDENCE = 0.99, 1e-3, 40.0
 
 
-def judge(known: Explanation, found: Detection, noise_hint: float, confidence: float) -> Result:
-    """The result for a frame whose antennas each have mean power 1. `noise_hint` is 0 if there is none."""
-    fit, snrs = known.fit, known.snrs()
-    strongest = snrs.max(initial=0)
-    order = np.argsort(found.ids)
-    detected = found.probabilities[order[np.searchsorted(found.ids, fit.ids, sorter=order)]]
-    against_errors = signal_to_error(fit, known.residual, known.noise) if len(fit.ids) else None
-    probabilities = _probabilities(known, found, detected, against_errors)
+class Account(NamedTuple):
+    """What was made of a frame, for K IDs.
 
-    negligible = power(known.residual) < max(_NEGLIGIBLE, noise_hint / 4)
-    left = float(np.array([leftover(each, known.freedom()) for each in known.residual]) @ (1 / known.noise))
-    is_noise = negligible or (left <= _HARMLESS_LEFTOVER * strongest and _are_named(known, found, detected))
-    # Only a few devices can be rebuilt from wrong IDs.
-    mapping = _other_mapping(known) if not is_noise or len(fit.ids) < known.scheme.occasions else ""
-    is_noise, converged = bool(is_noise and not mapping), bool(negligible or found.converged)
+    Attributes:
+        listed: those IDs, with `antenna_noise`, the flags and the warning. Its `devices` are those without an ID.
+        snrs: (K,): each one's energy over the noise, summed over the antennas.
+        evidence: (K,): its `replica_evidence`, in nats.
+        least_snr: what the errors that remain could give a false ID.
+    """
 
+    listed: Result
+    snrs: np.ndarray
+    evidence: np.ndarray
+    least_snr: float = 0.0
+
+
+def judge(account: Account, noise_hints: np.ndarray | None, confidence: float, keep_doubtful: bool = False) -> Result:
+    """The IDs whose probability is above `confidence`, and that stand out from the model's errors.
+
+    `noise_hints`, (A,), is the caller's noise variance at each antenna's scale. The IDs that an unreliable frame leaves
+    in doubt are dropped, or with `keep_doubtful` given even odds at best.
+    """
+    listed, snrs, evidence, least_snr = account
+    assert listed.antenna_noise is not None
     # A decoder cannot tell how small a frame is. The hint keeps an empty one from being magnified.
-    least = max(_RANGE * strongest, 2 * left * is_noise, _LEAST_SNR * noise_hint / known.noise.min())
-    # What a detector finds below that, or in the errors of strong devices, is no device.
-    unnamed = 0.0 if negligible else found.devices - found.probabilities.sum()
-    devices = probabilities[snrs > least].sum() + unnamed
-    warning = ""
-    if not (is_noise and converged):
-        confidence = max(confidence, _DOUBTFUL_CONFIDENCE)
-        # An ID that is sure only because unsure ones have taken the noise away is not sure.
-        unsure = power(fit.part(probabilities <= confidence).model()) / known.noise.min()
-        least = max(least, _DOUBTFUL_RANGE * strongest, _DOUBTFUL_SNR * (1 + unsure))
-        warning = _cause(known, found, mapping, against_errors is not None)
-    keep = (probabilities > confidence) & (snrs > least)
-    return Result(
-        ids=fit.ids[keep].tolist(),
-        gains=fit.gains[keep],
-        devices=max(round(devices), 0),
-        converged=converged,
-        residual_is_noise=is_noise,
-        probabilities=probabilities[keep],
-        cfos=known.cfos()[keep],
-        distortion=known.distortion(),
-        antenna_noise=known.measured_noise(),
-        warning=warning,
-    )
-
-
-def _are_named(known: Explanation, found: Detection, detected: np.ndarray) -> bool:
-    """False if devices are there but cannot be named, which leaves a residual that only looks like noise."""
-    likely = found.probabilities[found.probabilities > 0.5]
-    return bool(
-        found.devices < 2 * len(likely) + known.scheme.occasions / 4
-        and np.sum(1 - likely) < _MOST_GUESSES * known.residual.size
-        and known.offsets.turn(known.fit) < _TOO_FAST
-        and not has_phantoms(known.fit, known.residual, detected)
-    )
-
-
-def _other_mapping(known: Explanation) -> str:
-    """In the frame as it was heard: cleaning takes the devices of another mapping for interference."""
-    best = int(known.noise.argmin())
-    return better_mapping(known.scheme, known.heard[best], known.fit.ids, known.fit.gains[:, best], known.noise[best])
-
-
-def _probabilities(
-    known: Explanation, found: Detection, detected: np.ndarray, against_errors: np.ndarray | None
-) -> np.ndarray:
-    """(K,): the detector's probabilities, less what they owe to fitted slopes and to strong devices' errors."""
-    snrs, antennas = known.snrs(), len(known.noise)
-    # A sure ID with next to no gain was sure only as part of a set that cancels.
-    detected = np.where((detected > _DOUBTFUL_CONFIDENCE) & (snrs < _LEAST_SURE), 0.0, detected)
-    if not len(detected) or (against_errors is None and not known.offsets.variance):
-        return detected
-    scores = snrs if against_errors is None else np.minimum(against_errors, snrs)
-    mean_snr = scores / snrs.clip(1e-30) * snrs.mean() / antennas
-    bound = scores - antennas * np.log1p(mean_snr) + math.log(prior_odds(found.devices, known.scheme.id_bits))
-    # Where the errors do not count, the detector has weighed the ID against all others, and knows better.
-    log_odds = np.minimum(logit(detected), np.where(scores < snrs / _ERRORS_COUNT, bound, bound + _BENEFIT))
-    # A slope weakens the evidence that a device is there. Doubt about which ID a strong device has is another matter.
-    return expit(np.minimum(log_odds, np.maximum(log_odds, bound) - known.offsets.penalties(known.fit, known.noise)))
-
-
-def _cause(known: Explanation, found: Detection, mapping: str, has_own_errors: bool) -> str:
-    """The likeliest reason why a frame does not fit."""
-    if mapping:
-        return f"the devices seem to use the {mapping} mapping"
-    if known.offsets.turn(known.fit) > _FAST:
-        return "the devices' own carrier offsets are too large to track"
-    if are_mistimed(known.fit, known.residual):
-        return "the devices do not share one symbol clock"
-    if found.devices > _CROWDED * known.scheme.occasions:
-        return "the reader is overloaded, or the scheme or mapping is not the transmitter's"
-    if any(link.interference.any() for link in known.links) and not has_own_errors:
-        return "there is interference or clipping that could not be removed"
-    if has_own_errors:
-        return "the devices' signals are distorted, as by timing offsets of their own, or by clipping"
-    return "there is interference, or the scheme or mapping is not the transmitter's"
+    hinted = 0.0 if noise_hints is None else 1 / np.mean(listed.antenna_noise / noise_hints)
+    strongest = snrs.max(initial=0)
+    real = (snrs > max(least_snr, _RANGE * strongest, _LEAST_SNR * hinted)) & (evidence > 0)
+    devices = max(round(listed.probabilities[real].sum() + listed.devices), 0)
+    sure = (listed.probabilities > SURE) & (snrs > _DOUBTFUL_RANGE * strongest) & (evidence > _DOUBTFUL_EVIDENCE)
+    most = np.where(sure | listed.reliable, 1.0, 0.5 * keep_doubtful)
+    listed = replace(listed, probabilities=np.minimum(listed.probabilities, most))
+    keep = real & (listed.probabilities > confidence)
+    each = {name: values[keep] for name in _FOR_EACH_ID if (values := getattr(listed, name)) is not None}
+    return replace(listed, ids=np.array(listed.ids, np.uint64)[keep].tolist(), devices=devices, **each)

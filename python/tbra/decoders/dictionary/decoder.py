@@ -2,23 +2,21 @@
 
 import numpy as np
 
-from tbra.decoders.blind.decoder import BlindDecoder, BlindSettings
+from tbra.decoders.blind.decoder import BlindDecoder, BlindSettings, read
 from tbra.decoders.blind.detection import Detection, Hints, most_ids
+from tbra.decoders.blind.verdict import judge
 from tbra.decoders.dictionary.annealing import anneal, loosen
-from tbra.decoders.dictionary.backscatter.decoder import read_tags
 from tbra.decoders.dictionary.burst import BurstDenoiser, id_rows, to_lanes
-from tbra.decoders.dictionary.entries import entries, refusal, twin_share
+from tbra.decoders.dictionary.entries import entries, refusal
 from tbra.decoders.dictionary.propagation import Propagation
 from tbra.decoders.dictionary.tracking import Tracker
-from tbra.decoders.payload.stage import LEAST_PROBABILITY, read_payloads
 from tbra.decoders.result import Result
 from tbra.errors import SettingError
 from tbra.scheme.scheme import AIRS, Scheme
 
 _MAX_ITERATIONS = 60
 
-# Annealing is for schemes in which this share of the IDs have near twins, from so many devices a symbol of the frame.
-_TWINS, _CROWDED = 0.05, 0.125
+_CROWDED = 0.125  # devices a symbol of the frame, from which a scheme whose IDs have near twins is annealed
 _BUSY = 0.07  # the same, for one short ramp
 _ROUGHLY = 100.0  # times the change at which the propagation has settled: enough to tell the load
 
@@ -35,7 +33,6 @@ class DictionaryDecoder(BlindDecoder):
         if not self.scheme.is_backscatter:
             self._entries = entries(self.scheme)
             self._rows = id_rows(self._entries)
-            self._has_twins = twin_share(self._entries) > _TWINS
 
     @classmethod
     def check(cls, scheme: Scheme, antennas: int = 1) -> None:
@@ -43,25 +40,30 @@ class DictionaryDecoder(BlindDecoder):
         if reason := refusal(scheme):
             raise SettingError(reason)
 
-    def _read(self, frame: np.ndarray, hints: Hints) -> Result:
-        if self.scheme.payload_bytes:
-            rows = frame[..., : self.scheme.id_scheme.frame_shape[1]]
-            found = read_tags(self.scheme.id_scheme, rows, hints.noise_var, hints.devices, LEAST_PROBABILITY)
-            return read_payloads(self.scheme, frame, found, self.settings.confidence)
-        if self.scheme.is_backscatter:
-            return read_tags(self.scheme, frame, hints.noise_var, hints.devices, self.settings.confidence)
-        return super()._read(frame, hints)
+    def _read(self, frame: np.ndarray, noise_hints: np.ndarray | None, devices: int | None) -> Result:
+        if not self.scheme.is_backscatter:
+            return super()._read(frame, noise_hints, devices)
+        # Imported late, as a reader of bursts starts sooner without them.
+        from tbra.decoders.dictionary.backscatter.reading import TagReading
+        from tbra.decoders.payload.stage import LEAST_PROBABILITY, read_payloads
+
+        reading = TagReading(self.scheme, frame[..., : self.scheme.id_scheme.frame_shape[1]], devices)
+        if not self.scheme.payload_bytes:
+            return self._judged(reading, noise_hints)
+        # A key will tell which of the doubtful IDs are real.
+        found = judge(read(reading), noise_hints, LEAST_PROBABILITY, keep_doubtful=True)
+        return read_payloads(self.scheme, reading.equalised(frame), found, self.settings.confidence)
 
     def _detect(self, frame: np.ndarray, hints: Hints) -> Detection:
         propagation, denoiser, tracker = state = self._prepare(frame, hints)
         settle, posteriors = (tracker or propagation).settle, denoiser.posteriors.ravel()
-        troubled = self._has_twins and (
+        troubled = self._rows.has_twins and (
             not settle(_MAX_ITERATIONS // 2, _ROUGHLY) or propagation.devices > _CROWDED * frame[0].size
         )
-        if self._has_twins and not troubled and propagation.devices > _BUSY * frame[0].size:
+        if self._rows.has_twins and not troubled and propagation.devices > _BUSY * frame[0].size:
             loosen(propagation)
-        converged = not troubled and settle(_MAX_ITERATIONS // (1 + self._has_twins))
-        if self._has_twins and not converged and not propagation.swamped:
+        converged = not troubled and settle(_MAX_ITERATIONS // (1 + self._rows.has_twins))
+        if self._rows.has_twins and not converged and not propagation.swamped:
             posteriors, converged = anneal(propagation, settle, denoiser)
         likely = np.flatnonzero(posteriors > 0.05)
         likely = likely[np.argsort(-posteriors[likely], kind="stable")[: most_ids(frame)]]

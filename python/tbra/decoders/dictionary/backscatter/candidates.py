@@ -22,7 +22,8 @@ class Candidates(NamedTuple):
         gains: (K, C) float32: given that it is present, along each real axis.
         shapes: (K, 3, B, LANES) float32: its waveform, as the mean over its twins, and the derivatives.
         slopes: (K,): how fast its phase turns, in radians a frame.
-        jitters: (K, replicas, 2): each reply's own shift and stretch.
+        edges: (K, 3) float32: how much wider its edges are, its rising than its falling ones, and its pulses.
+        jitters: (K, replicas, 3) float32: each reply's own level, shift and stretch.
     """
 
     entries: np.ndarray
@@ -35,6 +36,7 @@ class Candidates(NamedTuple):
     gains: np.ndarray
     shapes: np.ndarray
     slopes: np.ndarray
+    edges: np.ndarray
     jitters: np.ndarray
 
 
@@ -45,15 +47,25 @@ def make_candidates(
     count, (replicas, axes, width) = len(entries), sizes
     gains, shapes = np.zeros((count, axes), np.float32), np.zeros((count, 3, width // LANES, LANES), np.float32)
     presences, probabilities, scores, slopes = np.zeros((4, count))
-    jitters = np.zeros((count, replicas, 2))
+    edges, jitters = np.zeros((count, 3), np.float32), np.zeros((count, replicas, 3), np.float32)
     return Candidates(
-        entries, patterns, clocks, delays, presences, probabilities, scores, gains, shapes, slopes, jitters
+        entries, patterns, clocks, delays, presences, probabilities, scores, gains, shapes, slopes, edges, jitters
     )
 
 
 def take(tags: Candidates, which: np.ndarray) -> Candidates:
     """Those that an index or a mask picks."""
     return Candidates(*(field[which] for field in tags))
+
+
+def joined(tags: Candidates, more: Candidates) -> Candidates:
+    """Both lists, one after the other."""
+    return Candidates(*map(np.concatenate, zip(tags, more, strict=True)))
+
+
+def mean_replies(tags: Candidates, weights: np.ndarray) -> np.ndarray:
+    """(K, C, W): each tag's reply, at its gain and the axes' (C, W) weights."""
+    return tags.gains[..., None] * tags.shapes[:, 0].reshape(-1, 1, weights.shape[1]) * weights
 
 
 def ranks(groups: np.ndarray) -> np.ndarray:

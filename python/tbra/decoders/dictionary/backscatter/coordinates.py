@@ -7,7 +7,7 @@ from tbra.decoders.dictionary.backscatter.band import band, edge_response
 from tbra.decoders.dictionary.backscatter.grid import grid
 from tbra.decoders.dictionary.backscatter.noise import noise_spectra
 from tbra.decoders.dictionary.backscatter.replies import replies
-from tbra.decoders.dictionary.backscatter.whitening import whitening
+from tbra.decoders.dictionary.backscatter.whitening import product, whitening
 from tbra.scheme.line_code import POINTS_PER_CHIP
 from tbra.scheme.reply import EDGE
 from tbra.scheme.scheme import Scheme
@@ -22,10 +22,10 @@ class Coordinates:
     Attributes:
         antenna_noise: (A,): the variance of a bit's noise, at the frame's own scale. If it has colour, that of white
             noise which is as bad.
+        erased: (N,): the occasions that are all zeros in a frame that has noise: the carrier was lost.
         tone_loss: how many times weaker tones make a tag, by the frequencies that they take.
         scales: (A,): the factors that give the antennas equal noise, and the frame a mean power of about 1.
         noise_var: that noise, in a complex dimension.
-        edge: the variance of the tags' edges, in square chips, and `response`, (W,), what they leave of sharp ones.
         crowding: the power of unknown tags over that of the noise.
         rows: (N, C, W) float32: the frame.
         matrix: (W, W), and `weights`, (C, W): the `whitening`, the former with the edges' response before it.
@@ -36,8 +36,10 @@ class Coordinates:
 
     def __init__(self, scheme: Scheme, frame: np.ndarray) -> None:
         self.band, self.grid, self.replies = band(scheme.id_bits, scheme.line_code), grid(scheme), replies(scheme)
+        self.scheme = scheme
         axes = np.stack([frame.real, frame.imag], axis=1).reshape(-1, *frame.shape[1:])
-        noise, tones = noise_spectra(axes, self.band)
+        self.erased = ~frame.any(axis=(0, 2)) & frame[..., 0].any()
+        noise, tones = noise_spectra(axes[:, ~self.erased], self.band)
         spectra, rows = noise + tones, (axes @ self.band.transform).swapaxes(0, 1)
         by_antenna = spectra.reshape(len(frame), -1)
         self.antenna_noise = 1 / np.mean(1 / by_antenna, axis=1) / POINTS_PER_CHIP
@@ -48,19 +50,19 @@ class Coordinates:
         self._heard = np.ascontiguousarray(rows * self.scales.repeat(2)[:, None], np.float32)
 
         clocks, self._suppression = len(self.grid.covariances), 1.0
-        self.change(EDGE**2, self.crowding_for(1.0, power - 1, 1.0), np.full(clocks, 1 / clocks))
+        self.change(self.crowding_for(1.0, power - 1, 1.0), np.full(clocks, 1 / clocks))
 
     def crowding_for(self, learnt_noise: float, unknown_power: float, quiet_noise: float) -> float:
         """The crowding of views, from these powers in the present coordinates."""
         excess = max(learnt_noise - quiet_noise, 0.0) + _IN_VIEWS * unknown_power
         return min(self._suppression * excess / quiet_noise, _MOST_CROWDING)
 
-    def change(self, edge: float, crowding: float, shares: np.ndarray) -> None:
-        """Move to the coordinates for these edges and this crowding, with these shares of the tags at each clock."""
-        response, used = edge_response(self.band.frequencies, edge).astype(np.float32), self.band.dimensions
+    def change(self, crowding: float, shares: np.ndarray) -> None:
+        """Move to the coordinates for this crowding, with these shares of the tags at each clock."""
+        response, used = edge_response(self.band.frequencies, EDGE**2).astype(np.float32), self.band.dimensions
         covariance = (shares.astype(np.float32) @ self.grid.covariances).reshape(len(response), -1)
         covariance = (covariance * np.outer(response, response))[:used, :used]
-        self.edge, self.response, self.crowding = edge, response, crowding
+        self.crowding = crowding
         self.whitening = whitening(self._spectra, covariance, crowding, len(response))
         self._suppression = self.whitening.suppression
         self.rows = self.whitening.apply(self._heard)
@@ -69,6 +71,11 @@ class Coordinates:
         self.replies = self.replies._replace(steps=steps.reshape(len(steps), -1, LANES))
         self.norms = np.array([self._along_replies(np.diag(weights**2)) for weights in self.weights])
         self.energy = float(self.norms.mean(axis=0) @ shares)
+
+    def blurred(self, shapes: np.ndarray) -> np.ndarray:
+        """The derivatives of (..., B, LANES) waveforms by the variance of their edges, in square chips."""
+        rates = (-2 * np.pi**2 * self.band.frequencies**2).astype(np.float32)
+        return product(shapes, self.whitening.inverse * rates @ self.whitening.matrix)
 
     def colours(self, rows: np.ndarray) -> np.ndarray:
         """For each clock, how many times better than white noise (N, C, W) rows match its replies; at least 1."""

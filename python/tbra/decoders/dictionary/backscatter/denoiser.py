@@ -3,9 +3,8 @@
 import numpy as np
 
 from tbra.compute.lanes import LANES
-from tbra.decoders.dictionary.backscatter.candidates import FOUND, Candidates, make_candidates, ranks, take
+from tbra.decoders.dictionary.backscatter.candidates import FOUND, joined, make_candidates, ranks, take
 from tbra.decoders.dictionary.backscatter.coordinates import Coordinates
-from tbra.decoders.dictionary.backscatter.errors import FIRST_ERROR, LEAST_ERROR, shadows
 from tbra.decoders.dictionary.backscatter.fit import make_fit
 from tbra.decoders.dictionary.backscatter.patterns import Expectations, denoise_patterns
 from tbra.decoders.dictionary.backscatter.priors import clock_parts, clock_shares, outlook
@@ -17,7 +16,6 @@ from tbra.scheme.line_code import MAX_CLOCK_ERROR
 _LEAST_KEPT = 0.005  # the presence below which a candidate is dropped, even if no search follows
 # Smaller moves than in bursts must reach U at once: made together, they overshoot along the preamble that all share.
 _LEAST_MOVE = 0.03
-_SHADOWED = 0.3  # of a view's noise
 
 
 class TagDenoiser:
@@ -26,8 +24,6 @@ class TagDenoiser:
     Attributes:
         tags: the candidates.
         searching: whether the next iteration looks for new ones, which is half of its work.
-        error_share: of a strong tag's energy, that is taken for errors of a reply's shape.
-        is_shadowed: whether those errors weighed much against any candidate in the last iteration, and may yet fall.
     """
 
     damping = 1.0
@@ -37,7 +33,6 @@ class TagDenoiser:
         self.dimensions, self.energy = coordinates.band.dimensions, coordinates.energy
         none, sizes = np.zeros(0, np.int64), (replicas, *coordinates.weights.shape)
         self.tags, self.searching = make_candidates(none, none, np.zeros(0), np.zeros(0), sizes), True
-        self.error_share, self.is_shadowed = FIRST_ERROR, False
 
     def iterate(self, order: np.ndarray, beliefs: Beliefs, given: Conditions) -> None:
         """Update the patterns in this order."""
@@ -47,16 +42,13 @@ class TagDenoiser:
         tags = take(self.tags, self.tags.presences > (FOUND if self.searching else _LEAST_KEPT))
         if self.searching:
             new = propose(tags, coordinates, beliefs, ahead, given)
-            tags = Candidates(*map(np.concatenate, zip(tags, new, strict=True)))
+            tags = joined(tags, new)
         ranked = np.lexsort((-tags.scores, tags.presences <= FOUND, tags.patterns))
         self.tags = tags = take(tags, ranked[ranks(tags.patterns[ranked]) < MOST_CANDIDATES])
 
         firsts, parts = np.searchsorted(tags.patterns, np.arange(len(order) + 1)), clock_parts(tags, len(shares))
         log_priors = np.log(given.prior_odds * shares * len(shares) / (2 * MAX_CLOCK_ERROR))[parts]
-        errors = self.error_share * shadows(tags, coordinates, beliefs.occasions)
-        heavy = errors > _SHADOWED * ahead.view_vars[tags.patterns]
-        self.is_shadowed = self.error_share > LEAST_ERROR and bool(heavy.any())
-        expected = Expectations(firsts, ahead.hidden, log_priors, ahead.colours[parts], errors)
+        expected = Expectations(firsts, ahead.hidden, log_priors, ahead.colours[parts])
         fit = make_fit(coordinates.weights.reshape(len(coordinates.weights), -1, LANES))
         given = given._replace(least_move=_LEAST_MOVE)
         denoise_patterns(order, tags, expected, coordinates.replies, fit, self._subsets, beliefs, given)

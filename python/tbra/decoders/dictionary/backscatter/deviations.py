@@ -1,115 +1,205 @@
-"""How a tag's replies differ from each other, which no pattern can explain: its Doppler, and its jitter.
+"""How a real tag's replies differ from the ideal one, which the denoiser takes to be in all its replicas.
 
-After each iteration, each tag's phase slope and each reply's own timing take one Gauss-Newton step on the whitened
-residual. What they make of the replies, less the mean, is then taken from the frame. How large they are in this
-crowd is learnt too, and those that do not stand out from the noise stay at zero.
+A tag has its own Doppler and edges, and each of its replies has its own level and timing. All are small, so the reply
+is linear in them. Each kind has a Gaussian prior, whose variance is learnt from the crowd (empirical Bayes) and is
+zero unless it stands out from the noise. What they add to the replies is taken from the frame.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from tbra.compute.jit import kernel
+from tbra.compute.lanes import LANES, dot, fill, load, store
+from tbra.decoders.blind.replicas import BY_CHANCE
 from tbra.decoders.dictionary.backscatter.candidates import Candidates
+from tbra.decoders.dictionary.backscatter.coordinates import Coordinates
 from tbra.decoders.dictionary.backscatter.replicas import correlate, spread
-from tbra.decoders.dictionary.backscatter.replies import SHAPE, SHIFT, STRETCH
+from tbra.decoders.dictionary.backscatter.replies import SHAPE, SHIFT, waveforms
 from tbra.decoders.dictionary.beliefs import Beliefs
 
-_SIGNIFICANT = 3.5  # deviations: noise passes for Doppler or jitter in about one frame of a thousand
-_REWEIGHTINGS = 3
 _MOST_TURN = 1.2  # radians, as the root mean square over a tag's replies. Beyond it they begin to cancel.
-_MOST_JITTER = 0.2  # chips: as far as a reply is linear in its timing
+_LINEAR = 0.4  # the most that one deviation may change a reply, as a share of its amplitude
+_MOST_FREEDOM = 0.6  # of an occasion's dimensions, that its replies' deviations are taken to use up
+_SWEEPS = 2
+
+
+def directions(tags: Candidates, coordinates: Coordinates) -> np.ndarray:
+    """(K, 6, B, LANES): a reply's derivatives by its level, shift and stretch, and by the tag's three `edges`."""
+    edges = coordinates.replies.edges[tags.entries]
+    both_rising = waveforms(coordinates.replies, edges, tags.clocks, tags.delays, falling=1)
+    blurred = coordinates.blurred(np.stack([tags.shapes[:, SHAPE], both_rising[:, SHAPE]], axis=1))
+    return np.concatenate([tags.shapes, blurred, both_rising[:, [SHIFT]]], axis=1)
+
+
+class Stray(NamedTuple):
+    """A tag whose replies lie in m occasions that are not its ID's.
+
+    Attributes:
+        tag: its ID, timing and mean gain, as a list of one.
+        amounts: (m, C, 6) float32: of each of its `directions`, along each axis.
+    """
+
+    tag: Candidates
+    occasions: np.ndarray
+    amounts: np.ndarray
+
+    def rows(self, coordinates: Coordinates) -> np.ndarray:
+        """(m, C, W): what it adds to its occasions."""
+        tag, replies = self.tag, coordinates.replies
+        tag.shapes[:] = waveforms(replies, replies.edges[tag.entries], tag.clocks, tag.delays)
+        return self.amounts @ directions(tag, coordinates).reshape(6, -1) * coordinates.weights
 
 
 class Deviations:
-    """The slopes and jitters of one frame's tags, for (P, replicas) patterns in `count` occasions."""
+    """The priors of one frame's deviations, in `count` occasions.
 
-    def __init__(self, occasions: np.ndarray, count: int) -> None:
-        self._occasions, self._count = occasions, count
-        self._variances = np.zeros(3)
+    Below, `occasions` are the tags', (K, replicas); `shapes` their `directions`; and `weights` the axes'.
+    """
+
+    def __init__(self, count: int) -> None:
+        self._count, self._freedom = count, np.zeros(count)
+        self._variances, self._slope_variance = np.zeros(6), 0.0
 
     def any(self) -> bool:
-        """Whether there is Doppler or jitter that stands out from the noise."""
-        return bool(self._variances.any())
+        """Whether any kind stands out from the noise."""
+        return bool(self._slope_variance or self._variances.any())
 
-    def update(self, tags: Candidates, weights: np.ndarray, beliefs: Beliefs) -> float:
-        """Improve the tags' slopes and jitters in place. Returns what that adds to the log likelihood."""
-        if not len(occasions := self._occasions[tags.patterns]):
-            return 0.0
-        rows = beliefs.whitened.reshape(-1, *weights.shape) * weights
-        matches = correlate(rows, occasions, tags.shapes).view(np.complex64)
-        norms = tags.shapes.reshape(len(occasions), 3, -1) ** 2 @ weights.T**2
-        precisions, gains = beliefs.inverse.diagonal()[occasions], self._reply_gains(tags)
-        # Where many terms share an occasion, each takes less of its step, as all take theirs at once.
-        damping = 1 / (1 + 4 * occasions.size / rows.size)
+    def learn(self, tags: Candidates, shapes: np.ndarray, weights: np.ndarray, beliefs: Beliefs) -> float:
+        """Learn the priors, and take a Gauss-Newton step on the tags' slopes and edges. Returns the nats gained."""
+        occasions = beliefs.occasions[tags.patterns]
+        gains, times = self._reply_gains(tags, occasions), self._times(occasions)
+        matches = correlate(beliefs.whitened.reshape(-1, *weights.shape) * weights, occasions, shapes)
+        norms = _norms(shapes, weights)
+        gradients, curvatures = _terms(gains, matches, norms)
 
-        def terms(direction: np.ndarray, shape: int) -> np.ndarray:
-            """(2, 2, K, replicas): slope and curvature along a direction, and at right angles to it."""
-            both, norm = np.array([direction, 1j * direction]), norms[:, None, shape]
-            slopes = np.sum((both.conj() * matches[:, :, shape]).real, axis=-1)
-            curves = np.sum(both.real**2 * norm[..., 0::2] + both.imag**2 * norm[..., 1::2], axis=-1)
-            return np.stack([slopes, curves * precisions + 1e-30], axis=1)
-
-        times = self._times(tags)
-        turning = terms(1j * times[..., None] * gains, SHAPE).sum(axis=-1)
-        # A slope spans the replicas, whose disturbances are correlated.
+        # What spans a tag's replicas meets disturbances that are correlated between them.
         ramps = np.zeros((len(times), self._count))
         np.put_along_axis(ramps, occasions, times, axis=1)
-        turning[:, 1] *= (np.sum(ramps @ beliefs.inverse * ramps, axis=1) + 1e-30) / (
-            np.sum(times**2 * precisions, axis=1) + 1e-30
-        )
-        gained = self._step(SHAPE, tags.slopes, turning, 1.0)
+        precisions = np.sum(ramps @ beliefs.inverse * ramps, axis=1) + 1e-30
+        turning = np.sum(gradients[::-1, :, :, SHAPE] * times, axis=2), curvatures[::-1, :, :, SHAPE].mean(axis=2)
+        self._slope_variance, gained = _step(tags.slopes, turning[0], turning[1] * precisions)
         most = _MOST_TURN / np.maximum(times.std(axis=1), 1e-9)
         np.clip(tags.slopes, -most, most, out=tags.slopes)
-        for shape, jitters in zip((SHIFT, STRETCH), tags.jitters.transpose(2, 0, 1), strict=True):
-            along = terms(gains, shape)
-            along[:, 0] -= along[:, 0].mean(axis=-1, keepdims=True)  # the mean is the tag's own timing
-            gained += self._step(shape, jitters, along, damping)
-            most = _MOST_JITTER * np.sqrt(norms[:, SHIFT, :1] / norms[:, shape, :1])
-            np.clip(jitters, -most, most, out=jitters)
-            jitters -= jitters.mean(axis=1, keepdims=True)
+
+        for kind, values in enumerate(tags.edges.T, 3):
+            along = curvatures[..., kind].mean(axis=2) * beliefs.precisions[tags.patterns]
+            self._variances[kind], more = _step(values, gradients[..., kind].sum(axis=2), along)
+            gained += more
+        # The mean over the replicas is the tag's own gain and timing.
+        gradients -= gradients.mean(axis=2, keepdims=True)
+        curvatures *= beliefs.inverse.diagonal()[occasions, None]
+        for kind in range(3):
+            self._variances[kind] = _prior(tags.jitters[..., kind], gradients[..., kind], curvatures[..., kind])[0]
         return gained
 
-    def frame(self, tags: Candidates, weights: np.ndarray) -> np.ndarray:
-        """(N, C, W): what the slopes and jitters add to the frame."""
-        if not self.any():
-            return np.zeros((self._count, *weights.shape), np.float32)
-        gains = self._reply_gains(tags)
-        terms = [gains - gains.mean(axis=1, keepdims=True), *(gains * tags.jitters[..., [n]] for n in range(2))]
-        amounts = np.ascontiguousarray(np.stack(terms, axis=2), np.complex64).view(np.float32)
-        return spread(amounts, self._occasions[tags.patterns], tags.shapes, self._count) * weights
+    def fit_replies(
+        self, tags: Candidates, occasions: np.ndarray, weights: np.ndarray, left: np.ndarray, noise: np.ndarray
+    ) -> np.ndarray:
+        """Improve the tags' jitters and the (N, C, W) residual in place, whose (N,) powers are `noise`.
 
-    def first_gains(self, tags: Candidates) -> np.ndarray:
+        Returns (N,): the share of each occasion's dimensions that the jitters use up.
+        """
+        variances, noise = self._variances[:3], noise / (1 - self._freedom) ** 2
+        gains, norms = self._reply_gains(tags, occasions).view(np.float32), _norms(tags.shapes, weights)
+        curvatures = gains**2 @ norms.swapaxes(1, 2)
+        ridges = (noise[occasions, None] / (2 * variances + 1e-20)).astype(np.float32)
+        most = _LINEAR * np.sqrt(norms[:, [SHAPE], 0] / norms[..., 0])
+        rows, lanes = left.reshape(*left.shape[:2], -1, LANES), weights.reshape(len(weights), -1, LANES)
+        for _ in range(_SWEEPS):
+            _gauss_seidel(rows, occasions, lanes, tags.shapes, gains, curvatures, ridges, most, tags.jitters)
+        tags.jitters[:] -= tags.jitters.mean(axis=1, keepdims=True)
+        freedoms = np.sum(curvatures / (curvatures + ridges), axis=2) * (1 - 1 / occasions.shape[1])
+        freedom = np.bincount(occasions.ravel(), freedoms.ravel(), self._count) / left[0].size
+        self._freedom = np.minimum(freedom, _MOST_FREEDOM)
+        return self._freedom
+
+    def frame(self, tags: Candidates, occasions: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+        """(N, C, W): what the deviations add to the frame, before the axes' weights."""
+        gains = self._reply_gains(tags, occasions)
+        values = np.concatenate([tags.jitters, tags.edges[:, None].repeat(gains.shape[1], axis=1)], axis=2)
+        amounts = values[..., None] * gains.view(np.float32)[:, :, None]
+        amounts[:, :, SHAPE] += (gains - gains.mean(axis=1, keepdims=True)).view(np.float32)
+        return spread(amounts, occasions, shapes, self._count)
+
+    def first_gains(self, tags: Candidates, occasions: np.ndarray) -> np.ndarray:
         """(K, A) complex: the gains in the frame's first occasion."""
-        turns = np.exp(1j * tags.slopes[:, None] * self._occasions[tags.patterns] / self._count)
+        turns = np.exp(1j * tags.slopes[:, None] * occasions / self._count)
         return tags.gains.view(np.complex64) / turns.mean(axis=1, keepdims=True)
 
-    def _times(self, tags: Candidates) -> np.ndarray:
+    def _times(self, occasions: np.ndarray) -> np.ndarray:
         """(K, replicas): in frames, from each tag's mean."""
-        times = self._occasions[tags.patterns] / self._count
+        times = occasions / self._count
         return times - times.mean(axis=1, keepdims=True)
 
-    def _reply_gains(self, tags: Candidates) -> np.ndarray:
-        """(K, replicas, A) complex: each reply's gain, as far as the tag is likely."""
-        turns = np.exp(1j * tags.slopes[:, None] * self._times(tags))
-        turns *= tags.presences[:, None] / turns.mean(axis=1, keepdims=True)
-        return turns[..., None] * tags.gains.view(np.complex64)[:, None]
-
-    def _step(self, kind: int, values: np.ndarray, terms: np.ndarray, damping: float) -> float:
-        """Learn the variance of some values, and move them towards their posterior mean."""
-        (slopes, curves), (null_slopes, null_curves) = terms
-        # Nothing physical moves a reply at right angles, so that direction shows the noise.
-        noise = max(float(np.mean(2 * null_slopes**2 / null_curves)), 1.0)
-        self._variances[kind] = variance = _variance(values + slopes / curves, noise / (2 * curves))
-        old, prior = values.copy(), noise / (2 * variance + 1e-30)
-        values += (damping if variance else 1.0) * (slopes - prior * values) / (curves + prior)
-        return float(np.sum(curves * (values - old) ** 2))
+    def _reply_gains(self, tags: Candidates, occasions: np.ndarray) -> np.ndarray:
+        """(K, replicas, A) complex64: each reply's gain, as far as the tag is likely."""
+        turns = np.ones((1, occasions.shape[1]))
+        if tags.slopes.any():
+            turns = np.exp(1j * tags.slopes[:, None] * self._times(occasions))
+        turns = turns * (tags.presences[:, None] / turns.mean(axis=1, keepdims=True))
+        return turns.astype(np.complex64)[..., None] * tags.gains.view(np.complex64)[:, None]
 
 
-def _variance(estimates: np.ndarray, errors: np.ndarray) -> float:
-    """The likeliest variance of values that are measured with errors of these variances; 0 if it is not significant."""
-    excess, variance = estimates**2 - errors, 0.0
-    if np.sum(excess / errors**2) < _SIGNIFICANT * math.sqrt(2 * np.sum(errors**-2)):
-        return 0.0
-    for _ in range(_REWEIGHTINGS):
-        variance = max(float(np.average(excess, weights=(variance + errors) ** -2)), 0.0)
-    return variance
+def _norms(shapes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(K, S, C): the energies of (K, S, B, LANES) shapes along each axis."""
+    return (shapes.reshape(-1, weights.shape[1]) ** 2 @ weights.T**2).reshape(*shapes.shape[:2], len(weights)) + 1e-20
+
+
+def _terms(gains: np.ndarray, matches: np.ndarray, norms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(2, K, replicas, S) each: half the gradients and curvatures, along the gains and at right angles to them."""
+    both = np.array([gains, 1j * gains]).view(np.float32)
+    return np.einsum("dkrc,krsc->dkrs", both, matches), both**2 @ norms.swapaxes(1, 2) + 1e-20
+
+
+def _step(values: np.ndarray, gradients: np.ndarray, curvatures: np.ndarray) -> tuple[float, float]:
+    """Move values to their posterior mean. Returns the variance of their prior, and the nats gained."""
+    variance, noise = _prior(values, gradients, curvatures)
+    ridge = noise / (2 * variance + 1e-30)
+    moves = (gradients[0] - ridge * values) / (curvatures[0] + ridge)
+    values += moves
+    return variance, float(curvatures[0] @ moves**2) / noise
+
+
+def _prior(values: np.ndarray, gradients: np.ndarray, curvatures: np.ndarray) -> tuple[float, float]:
+    """The likeliest variance of some values, or 0 if it is not significant; and how many times noisier they are."""
+    gradients, curvatures = gradients.astype(float), curvatures.astype(float)
+    # Nothing physical moves a reply at right angles, so that direction shows the noise.
+    noise = max(float(np.mean(2 * gradients[1] ** 2 / curvatures[1])), 1.0)
+    errors = noise / (2 * curvatures[0])
+    excess, variance = (values + gradients[0] / curvatures[0]) ** 2 - errors, 0.0
+    if np.sum(excess / errors**2) > BY_CHANCE * math.sqrt(2 * np.sum(errors**-2)):
+        for _ in range(3):  # Fisher scoring
+            weights = (variance + errors) ** -2
+            variance = max(float(np.vdot(excess, weights) / weights.sum()), 0.0)
+    return variance, noise
+
+
+@kernel
+def _gauss_seidel(
+    rows: np.ndarray,
+    occasions: np.ndarray,
+    weights: np.ndarray,
+    shapes: np.ndarray,
+    gains: np.ndarray,
+    curvatures: np.ndarray,
+    ridges: np.ndarray,
+    most: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """One sweep of ridge regression for (K, replicas, S) `values`, which keeps the (N, C, B, LANES) residual."""
+    axes, blocks = weights.shape[:2]
+    for k, r, s in np.ndindex(values.shape):
+        n, products = occasions[k, r], fill(0)
+        for axis in range(axes):
+            for block in range(blocks):
+                shape = gains[k, r, axis] * load(weights, (axis, block)) * load(shapes, (k, s, block))
+                products += shape * load(rows, (n, axis, block))
+        best = (dot(products, 1) + curvatures[k, r, s] * values[k, r, s]) / (curvatures[k, r, s] + ridges[k, r, s])
+        move = min(max(best, -most[k, s]), most[k, s]) - values[k, r, s]
+        values[k, r, s] += move
+        for axis in range(axes):
+            for block in range(blocks):
+                shape = (move * gains[k, r, axis]) * load(weights, (axis, block)) * load(shapes, (k, s, block))
+                store(rows, (n, axis, block), load(rows, (n, axis, block)) - shape)

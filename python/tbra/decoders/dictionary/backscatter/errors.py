@@ -1,63 +1,73 @@
-"""What the model misses of strong tags, counted as noise so that it does not become IDs."""
-
-import math
+"""What the model leaves in each occasion, counted as noise so that it does not become IDs."""
 
 import numpy as np
 
 from tbra.decoders.base import NOISE_FLOOR
-from tbra.decoders.dictionary.backscatter.candidates import FOUND, Candidates, take
-from tbra.decoders.dictionary.backscatter.coordinates import Coordinates
-from tbra.decoders.dictionary.backscatter.priors import clock_parts
-from tbra.decoders.dictionary.beliefs import Beliefs
+from tbra.decoders.blind.replicas import BY_CHANCE, error_variances, replica_evidence
+from tbra.decoders.dictionary.backscatter.candidates import mean_replies
+from tbra.decoders.dictionary.backscatter.model import TagModel
+from tbra.decoders.dictionary.backscatter.replicas import correlate, energies
+from tbra.decoders.dictionary.backscatter.replies import SHAPE
 
-_BY_CHANCE = 4.0  # deviations, within which an occasion's residual is taken for noise
-_OWN_NOISE = 2.0  # times what lies beyond: tags' errors have a reply's shape, and mislead more than white noise
-_BEST_MODEL = 1e-4  # of the tags' power: no waveform is taken to be known better
-STRONG = 2000.0  # the score below which a tag's errors are too weak to pass for an ID
-_ALIKE = (0.5, 1.0, 1.0, 1.0, 0.5)  # how well replies match a tag's errors, on the grid's clocks around its own
-
-# The share of a strong tag's energy that is taken for errors of a reply's shape starts high, and falls in each
-# iteration: slowly while Doppler or jitter are followed, as an ID that takes their place is hard to dislodge.
-FIRST_ERROR, LEAST_ERROR = 0.1, 1e-5
-_DECAY, _SLOW_DECAY = 0.2, 0.5
-_ERROR_LEFT = 4.0  # times what the last step on them has taken out
+# Shares of a reply's power, beyond which its waveform is not known: a stray's, and any other's.
+STRAY_ERROR, _LEAST_ERROR = 1e-2, 1e-5
+_ERASED = 100.0  # the noise of an occasion that was lost, in a frame whose power is 1
 
 
-def next_error_share(share: float, gained: float, tags: Candidates, following: bool) -> float:
-    """The share for the next iteration, after a step on the found tags' waveforms that gained so many nats."""
-    decayed = share * (_SLOW_DECAY if following else _DECAY)
-    return max(decayed, _ERROR_LEFT * gained / (float(tags.scores.sum()) + 1), LEAST_ERROR)
+def known_errors(model: TagModel) -> np.ndarray:
+    """(N,): the variance of the errors that are expected in each occasion before its residual is seen."""
+    unit, count = model.coordinates.energy / model.dimensions, model.scheme.occasions
+    powers = np.sum(model.tags.gains**2, axis=1).repeat(model.scheme.replicas)
+    errors = _LEAST_ERROR * unit * np.bincount(model.occasions.ravel(), powers, count)
+    for stray in model.strays:
+        errors[stray.occasions] += STRAY_ERROR * unit * np.sum(stray.tag.gains**2)
+    return errors + _ERASED * model.coordinates.erased
 
 
-def occasion_noises(tags: Candidates, coordinates: Coordinates, beliefs: Beliefs, noises: np.ndarray) -> np.ndarray:
-    """(N,): further noise for the occasions that hold more than the beliefs allow. `noises` is what they have now."""
-    dimensions = len(coordinates.scales) * coordinates.band.dimensions
-    spreads = 1 / beliefs.inverse.diagonal()
-    measured = np.einsum("nbl,nbl->n", beliefs.whitened, beliefs.whitened) * spreads**2 / dimensions
-    believed = np.maximum(spreads - noises, NOISE_FLOOR)
-    # What is common to most occasions is for the noise variance to learn.
-    common = max(np.sort(measured / believed)[len(noises) // 4], 1.0)
-    beyond = np.maximum(measured - (1 + _BY_CHANCE / math.sqrt(dimensions)) * common * believed, 0)
-
-    powers = np.sum(tags.gains**2, axis=1) * coordinates.energy / dimensions
-    occasions = beliefs.occasions[tags.patterns]
-    heard = np.bincount(occasions.ravel(), powers.repeat(occasions.shape[1]), len(noises))
-    return _OWN_NOISE * beyond + _BEST_MODEL * heard
+def residual_noise(model: TagModel) -> np.ndarray:
+    """(N,): the variance of the model's residual, where it holds nothing unusual."""
+    believed = np.full(model.scheme.occasions, model.noise_var)
+    return _usual(energies(model.residual) / model.dimensions, believed) + known_errors(model)
 
 
-def shadows(tags: Candidates, coordinates: Coordinates, occasions: np.ndarray) -> np.ndarray:
-    """(K,): the energy of the strong tags that share a candidate's occasions and are near its clock, in its view.
+def is_quiet(model: TagModel) -> bool:
+    """Whether no occasion's residual stands out from the others'."""
+    return not error_variances(energies(model.residual), residual_noise(model), model.dimensions).any()
 
-    A share of that is noise to it: Doppler and jitter that are not yet known leave errors of a reply's own shape.
+
+def not_in_all_replicas(model: TagModel) -> np.ndarray:
+    """(K,): the tags against which some of their occasions speak more clearly than the others speak for them."""
+    tags, occasions, weights = model.tags, model.occasions, model.coordinates.weights
+    matches = correlate(model.residual * weights, occasions, tags.shapes[:, [SHAPE]])[:, :, 0]
+    gained = 2 * np.einsum("krc,kc->kr", matches, tags.gains) + energies(mean_replies(tags, weights))[:, None]
+    gained[model.coordinates.erased[occasions]] = 0
+    left, noise = energies(model.residual)[occasions], residual_noise(model)[occasions]
+    return replica_evidence(gained, left, noise, model.dimensions) < -(BY_CHANCE**2) / 2
+
+
+def occasion_cavities(model: TagModel) -> np.ndarray:
+    """(N, C, W): what each occasion holds that neither the beliefs nor the other occasions explain."""
+    beliefs = model.propagation.beliefs
+    model.propagation.whiten()
+    spreads = ~model.coordinates.erased / beliefs.inverse.diagonal()
+    return (beliefs.whitened * spreads[:, None, None].astype(np.float32)).reshape(model.residual.shape)
+
+
+def count_errors(model: TagModel, left: np.ndarray, freedom: np.ndarray) -> None:
+    """Tell the propagation how much noisier each occasion is than it believes.
+
+    `left` is what the replies' jitters leave of the `occasion_cavities`, using up the (N,) shares `freedom` of them.
     """
-    strong = take(tags, (tags.presences > FOUND) & (tags.scores > STRONG))
-    if not len(strong.entries):
-        return np.zeros(len(tags.entries))
-    parts = len(coordinates.grid.covariances)
-    energies = np.sum(strong.gains**2, axis=1) * coordinates.energy * (1 - STRONG / strong.scores)
-    alike = np.array([np.convolve(row, _ALIKE, "same") for row in np.eye(parts)])
-    heard = np.zeros((len(coordinates.rows), parts))
-    np.add.at(heard, (occasions[strong.patterns], clock_parts(strong, parts)[:, None]), energies[:, None])
-    around = (heard @ alike)[occasions[tags.patterns], clock_parts(tags, parts)[:, None]].mean(axis=1)
-    around[(tags.presences > FOUND) & (tags.scores > STRONG)] -= energies
-    return around.clip(0) / occasions.shape[1]
+    propagation, unfitted = model.propagation, freedom / (1 - freedom)
+    believed = np.maximum(1 / propagation.beliefs.inverse.diagonal() - propagation.occasion_noise, NOISE_FLOOR)
+    measured = energies(left) / (1 - freedom) / model.dimensions
+    errors = error_variances(measured * model.dimensions, _usual(measured, believed), model.dimensions)
+    # The jitters have fitted noise and unknown tags too. Moment matching gives that back, as AMP's Onsager term does.
+    propagation.occasion_noise[:] = errors + known_errors(model) + unfitted * measured
+    propagation.frame += (unfitted.astype(np.float32)[:, None, None] * left).reshape(propagation.frame.shape)
+
+
+def _usual(measured: np.ndarray, believed: np.ndarray) -> np.ndarray:
+    """(N,): the believed variances, raised by as much as even the quieter occasions exceed them."""
+    ratios = np.sort((measured / believed)[measured > 0])
+    return believed * max(ratios[len(ratios) // 4], 1.0) if len(ratios) else believed

@@ -16,7 +16,7 @@ from tbra.compute.lanes import dot, fill, load, store
 from tbra.decoders.dictionary.backscatter.replies import SHAPE, SHIFT, STRETCH, Replies, synthesise
 from tbra.scheme.line_code import MAX_CLOCK_ERROR
 
-MOST_CLOCK, MOST_DELAY = 1.1 * MAX_CLOCK_ERROR, 1.0  # that a fit may reach; the latter in chips
+MOST_CLOCK, MOST_DELAY = 0.16, 4.0  # that a fit may reach; the latter in chips
 
 _DELAY_DEVIATION = 0.35  # chips: a Gaussian in place of the format's range, so that a tag just outside is still read
 _CLOCK_DEVIATION = MAX_CLOCK_ERROR  # only keeps the Occam factor of a vanishing gain below 1
@@ -57,7 +57,7 @@ def fit_reply(
     delay_precision, clock_precision = noise / (2 * _DELAY_DEVIATION**2), noise / (2 * _CLOCK_DEVIATION**2)
     score = widening = determinant = shift = stretch = 0.0
     for _ in range(_MAX_STEPS):
-        synthesise(replies, entry, clock, delay, fit.shapes)
+        synthesise(replies, replies.edges[entry], clock, delay, -1, fit.shapes)
         score, widening = _fit_gains(view, gain, fit)
         shift_slope, stretch_slope, shift_curve, stretch_curve = _timing_terms(view, fit)
 

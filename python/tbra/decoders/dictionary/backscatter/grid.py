@@ -12,9 +12,9 @@ import numpy as np
 from tbra import limits
 from tbra.compute.jit import kernel, step
 from tbra.compute.lanes import LANES, above, fill, load, store
-from tbra.decoders.dictionary.backscatter.band import MAX_DELAY, STEPS_PER_CHIP, band
+from tbra.decoders.dictionary.backscatter.band import MAX_DELAY, STEPS_PER_CHIP, Band, band
 from tbra.decoders.dictionary.backscatter.replies import Replies, basic_chips
-from tbra.scheme.line_code import MAX_CLOCK_ERROR, WAIT_CHIPS
+from tbra.scheme.line_code import MAX_CLOCK_ERROR, WAIT_CHIPS, reply_chips
 from tbra.scheme.scheme import Scheme
 
 # A reply's end moves this many chips from one clock to the next. A tag between them keeps 85% of its score or more.
@@ -61,21 +61,32 @@ class _Best(NamedTuple):
 @lru_cache(maxsize=4)
 def grid(scheme: Scheme) -> Grid:
     """The timings at which a scheme's replies are sought."""
-    coordinates, chips = band(scheme.id_bits, scheme.line_code), basic_chips(scheme).astype(float)
-    chips[1:] -= chips[0]
-    rows = round(2 * MAX_CLOCK_ERROR * (WAIT_CHIPS + chips.shape[1]) / _END_SPACING * DELAYS / LANES)
-    clocks = np.repeat(MAX_CLOCK_ERROR * _centres(rows * LANES // DELAYS), DELAYS)
-    delays = np.resize(MAX_DELAY * _centres(DELAYS), len(clocks))
-    times = np.outer(1 + clocks, WAIT_CHIPS + np.arange(chips.shape[1] + 1)) + delays[:, None]
-    steps = coordinates.steps[np.rint((times - coordinates.start) * STEPS_PER_CHIP).astype(int)]
-    terms = np.diff(chips, prepend=0, append=0) @ steps
-    # The mean reply and each bit's deviation from it are uncorrelated.
-    spreads = terms / 2
-    spreads[:, 0] = terms[:, 0] + spreads[:, 1:].sum(axis=1)
-    spreads = spreads.reshape(len(clocks) // DELAYS, -1, steps.shape[2])
+    clocks, delays = timings(scheme, MAX_CLOCK_ERROR, MAX_DELAY)
+    centred = centred_terms(scheme, band(scheme.id_bits, scheme.line_code), clocks, delays)
+    spreads = centred.reshape(len(clocks) // DELAYS, -1, centred.shape[2])
     covariances = (spreads.swapaxes(1, 2) @ spreads / DELAYS).reshape(len(spreads), -1)
-    terms = terms.reshape(rows, LANES, len(chips), -1).transpose(0, 3, 2, 1).reshape(rows, -1, len(chips) * LANES)
+    terms, rows = 2 * centred, len(clocks) // LANES
+    terms[:, 0] = centred[:, 0] - centred[:, 1:].sum(axis=1)
+    terms = terms.reshape(rows, LANES, *terms.shape[1:]).transpose(0, 3, 2, 1).reshape(rows, terms.shape[2], -1)
     return Grid(clocks, delays, np.ascontiguousarray(terms, np.float32), covariances.astype(np.float32))
+
+
+def timings(scheme: Scheme, most_clock: float, most_delay: float) -> tuple[np.ndarray, np.ndarray]:
+    """(G,) clock errors and delays, by rising clock, that cover these ranges. G is a multiple of LANES."""
+    end = WAIT_CHIPS + reply_chips(scheme.id_bits, scheme.line_code)
+    clocks = round(2 * most_clock * end / _END_SPACING * DELAYS / LANES) * LANES // DELAYS
+    delays = most_delay * _centres(round(DELAYS * most_delay / MAX_DELAY))
+    return np.repeat(most_clock * _centres(clocks), len(delays)), np.tile(delays, clocks)
+
+
+def centred_terms(scheme: Scheme, coordinates: Band, clocks: np.ndarray, delays: np.ndarray) -> np.ndarray:
+    """(G, 1 + B, W): the mean reply at each timing, and each bit's deviation from it. They are uncorrelated."""
+    chips = basic_chips(scheme).astype(np.float32)
+    chips[1:] = (chips[1:] - chips[0]) / 2
+    chips[0] += chips[1:].sum(axis=0)
+    times = np.outer(1 + clocks, WAIT_CHIPS + np.arange(chips.shape[1] + 1)) + delays[:, None]
+    places = np.rint((times - coordinates.start) * STEPS_PER_CHIP).astype(int)
+    return np.diff(np.pad(chips, ((0, 0), (1, 1)))) @ coordinates.steps.take(places, axis=0, mode="clip")
 
 
 def _centres(count: int) -> np.ndarray:

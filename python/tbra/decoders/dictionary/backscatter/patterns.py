@@ -10,6 +10,7 @@ import numpy as np
 
 from tbra.compute.jit import kernel, step
 from tbra.compute.lanes import dot, fill, load, store
+from tbra.decoders.blind.replicas import BY_CHANCE, ERROR_WEIGHT
 from tbra.decoders.dictionary.backscatter.candidates import FAINT, FOUND, Candidates
 from tbra.decoders.dictionary.backscatter.fit import Fit, fit_reply
 from tbra.decoders.dictionary.backscatter.replies import SHAPE, Replies
@@ -17,10 +18,6 @@ from tbra.decoders.dictionary.backscatter.subsets import Subsets, average_subset
 from tbra.decoders.dictionary.beliefs import Beliefs, Conditions, cavity, match_moments
 
 _TWIN_BITS = 3  # of the word. Replies further apart are told from each other by the search.
-# What the fits leave of a view beyond this many deviations of noise is the strong tags' own error. That has a reply's
-# shape, so it counts several times over against a further ID.
-_BY_CHANCE = 4.0
-_OWN_ERROR = 3.0
 _WORST_ERROR = 0.05  # of the strongest tag's energy. More is not its error, but a tag still to be found.
 # A posterior's variance lies along replies, where it counts for more than its mean over the dimensions. At 1, the
 # probabilities in a full frame are too high; at 1.5 they are too low, and a tenth more tags are missed.
@@ -34,15 +31,13 @@ class Expectations(NamedTuple):
         firsts: (P + 1,): where each pattern's candidates begin: those found, the strongest first, and then the rest.
         hidden: (P,): the variance of the tags that are too weak to be candidates.
         log_priors: (K,): the log of the prior odds times the density of the clock error.
-        colours: (K,): how many times stronger than in the mean the view's noise is along the reply,
-        errors: (K,): and the variance that strong tags' errors add to that.
+        colours: (K,): how many times stronger than in the mean the view's noise is along the reply.
     """
 
     firsts: np.ndarray
     hidden: np.ndarray
     log_priors: np.ndarray
     colours: np.ndarray
-    errors: np.ndarray
 
 
 @kernel
@@ -58,7 +53,7 @@ def denoise_patterns(
 ) -> None:
     """Update the patterns in this order, without damping."""
     view, error, weights = beliefs.observed, beliefs.error, fit.weights
-    usual = given.dimensions + _BY_CHANCE * math.sqrt(given.dimensions)
+    usual = given.dimensions + BY_CHANCE * math.sqrt(given.dimensions)
     for p in order:
         first, end, hidden = expected.firsts[p], expected.firsts[p + 1], expected.hidden[p]
         # To the candidates, the hidden tags are noise.
@@ -89,7 +84,7 @@ def denoise_patterns(
 @step
 def _own_error(left: float, usual: float, strongest: float) -> float:
     """The energy to count for a pattern's own errors, if its fits leave so much, and its best has this score."""
-    return _OWN_ERROR * max(min(left - usual, _WORST_ERROR * strongest), 0.0)
+    return ERROR_WEIGHT * max(min(left - usual, _WORST_ERROR * strongest), 0.0)
 
 
 @step
@@ -121,7 +116,7 @@ def _fit_timings(
                 if tags.scores[other] < FAINT:
                     _add(tags, other, fit.weights, 1 / scale, error)
                     usual += tags.scores[other]
-        noise, heard = expected.colours[k] + expected.errors[k] / scale**2, _energy(error)
+        noise, heard = expected.colours[k], _energy(error)
         bias = _fit_twins(tags, k, first, end, replies, fit, error, given.gain_power / scale**2, noise, scale)
         if k > first:
             noise += _own_error(heard - tags.scores[k], usual, tags.scores[first]) / given.dimensions

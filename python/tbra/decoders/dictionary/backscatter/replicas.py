@@ -6,6 +6,11 @@ from tbra.compute.jit import kernel
 from tbra.compute.lanes import LANES, dot, fill, load, store
 
 
+def energies(rows: np.ndarray) -> np.ndarray:
+    """(n,): those of (n, C, W) rows."""
+    return np.einsum("ncw,ncw->n", rows, rows).astype(float)
+
+
 def correlate(rows: np.ndarray, occasions: np.ndarray, shapes: np.ndarray) -> np.ndarray:
     """(K, replicas, S, C): the products of (K, S, B, LANES) shapes with (N, C, W) rows in (K, replicas) occasions."""
     products = np.empty((*occasions.shape, shapes.shape[1], rows.shape[1]), np.float32)

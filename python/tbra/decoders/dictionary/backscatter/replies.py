@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbra.compute.bits import trailing_zeros
-from tbra.compute.jit import step
+from tbra.compute.jit import kernel, step
 from tbra.compute.lanes import LANES, fill, load, store
 from tbra.decoders.dictionary.backscatter.band import STEPS_PER_CHIP, band
 from tbra.decoders.dictionary.entries import Entries, entries
@@ -50,40 +50,66 @@ def dictionary(scheme: Scheme) -> Entries:
 def basic_chips(scheme: Scheme) -> np.ndarray:
     """(1 + B, C): the chips of the word 0, and of each word that has only one bit, the lowest first."""
     words = np.r_[0, 2 ** np.arange(scheme.id_bits)].astype(np.uint64)
-    return scheme.chips(_ids(words, scheme.line_code))
+    return scheme.chips(ids_of(words, scheme.line_code))
 
 
 @lru_cache(maxsize=4)
 def replies(scheme: Scheme) -> Replies:
     """List the replies of a backscatter scheme."""
     listed, coordinates = dictionary(scheme), band(scheme.id_bits, scheme.line_code)
-    changes = np.diff(basic_chips(scheme).astype(int), prepend=0, append=0) != 0
-    masks = changes @ (np.uint64(1) << np.arange(changes.shape[1], dtype=np.uint64))
+    masks = edge_masks(basic_chips(scheme))
     edges = masks[:1]
     for mask in masks[1:]:
         edges = np.r_[edges, edges ^ mask ^ masks[0]]
     every = np.arange(len(edges), dtype=np.uint32)
     word_of = np.empty_like(every)
-    word_of[_ids(every, scheme.line_code)] = every
+    word_of[ids_of(every, scheme.line_code)] = every
     words = word_of[listed.ids]
     steps = coordinates.steps.reshape(len(coordinates.steps), -1, LANES)
     middle = WAIT_CHIPS + reply_chips(scheme.id_bits, scheme.line_code) / 2
     return Replies(listed.starts, words, edges[words], steps, coordinates.start, middle)
 
 
-def _ids(words: np.ndarray, line_code: str) -> np.ndarray:
+def ids_of(words: np.ndarray, line_code: str) -> np.ndarray:
+    """The IDs that are sent as these words."""
     return words ^ (words // 2) if line_code == "fm0" else words
 
 
+def edge_masks(chips: np.ndarray) -> np.ndarray:
+    """(K,) uint64: the `Replies.edges` of (K, C) chips."""
+    changes = np.diff(chips.astype(int), prepend=0, append=0) != 0
+    return changes @ (np.uint64(1) << np.arange(changes.shape[1], dtype=np.uint64))
+
+
+def waveforms(
+    replies: Replies, masks: np.ndarray, clocks: np.ndarray, delays: np.ndarray, falling: int = -1
+) -> np.ndarray:
+    """(K, 3, W / LANES, LANES): what `synthesise` makes of each of K replies."""
+    shapes = np.empty((len(masks), 3, *replies.steps.shape[1:]), np.float32)
+    _waveforms(replies, masks, clocks, delays, falling, shapes)
+    return shapes
+
+
+@kernel
+def _waveforms(
+    replies: Replies, masks: np.ndarray, clocks: np.ndarray, delays: np.ndarray, falling: int, shapes: np.ndarray
+) -> None:
+    for k in range(len(masks)):
+        synthesise(replies, masks[k], clocks[k], delays[k], falling, shapes[k])
+
+
 @step
-def synthesise(replies: Replies, entry: int, clock: float, delay: float, shapes: np.ndarray) -> None:
-    """Write an entry's waveform with sharp edges, and its two derivatives, to (3, W / LANES, LANES) `shapes`."""
+def synthesise(replies: Replies, mask: int, clock: float, delay: float, falling: int, shapes: np.ndarray) -> None:
+    """Write a reply's waveform and its two derivatives to (3, W / LANES, LANES) `shapes`.
+
+    `mask` has its edges, and `falling` is the sign of every other one: -1 for the reply itself.
+    """
     first = np.float32((WAIT_CHIPS * (1 + clock) + delay - replies.start) * STEPS_PER_CHIP)
     period, middle = np.float32((1 + clock) * STEPS_PER_CHIP), np.float32(replies.middle - WAIT_CHIPS)
     last = np.float32(len(replies.steps) - 1.001)
     for block in range(shapes.shape[1]):
         shape = shift = stretch = fill(0)
-        edges, sign = replies.edges[entry], np.float32(1)
+        edges, sign = mask, np.float32(1)
         while edges:
             chip = np.float32(np.int32(trailing_zeros(edges)))
             edges &= edges - np.uint64(1)
@@ -94,7 +120,7 @@ def synthesise(replies: Replies, entry: int, clock: float, delay: float, shapes:
             shape += sign * (before + (place - np.float32(row)) * slope)
             shift += sign * slope
             stretch += (sign * (chip - middle)) * slope
-            sign = -sign
+            sign *= np.float32(falling)
         store(shapes, (SHAPE, block), shape)
         store(shapes, (SHIFT, block), shift * STEPS_PER_CHIP)
         store(shapes, (STRETCH, block), stretch * STEPS_PER_CHIP)

@@ -1,0 +1,89 @@
+"""A burst's way through the decoder: each round detects until it has settled, on a link that is taken to be ideal."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tbra.decoders.blind.burst_account import account
+from tbra.decoders.blind.detection import Detection, Hints
+from tbra.decoders.blind.explanation import Explanation
+from tbra.decoders.blind.joint_fit import JointFit
+from tbra.decoders.blind.learning import learn_faults, suspect_offsets, without_props
+from tbra.decoders.blind.phantoms import has_phantoms
+from tbra.decoders.blind.verdict import Account
+from tbra.scheme.scheme import Scheme
+
+# Nats, and more for each ID: a correction that changes the frame by less needs no new detection.
+_UNCHANGED, _UNCHANGED_EACH = 12.0, 0.1
+_AFRESH = 0.05  # nats a symbol: after a larger correction, detection starts again
+_PROGRESS = 0.8  # a detection that has not converged must leave less than this share of the last one's residual
+_EQUAL_NOISE = 1.25  # the ratio between antennas that a detector can bear
+
+Detector = Callable[[np.ndarray, Hints], Detection]
+
+
+class BurstReading:
+    """The `Reading` of an (A, N, T) frame, by a detector that `tracks` the devices' own carrier offsets or not."""
+
+    rounds = 6
+    _found: Detection
+
+    def __init__(self, scheme: Scheme, frame: np.ndarray, hints: Hints, detect: Detector, tracks: bool) -> None:
+        self._known = Explanation(frame, JointFit(scheme, np.zeros(0, np.uint64), 1))
+        self._hints = hints._replace(least_noise=self._known.least_noise())
+        self._detect, self._tracks = detect, tracks
+        self._frame, self._weights, self._last_noise = frame, np.ones(len(frame)), np.inf
+
+    def detect(self) -> None:
+        self._found = self._detect(self._frame * self._weights[:, None, None], self._hints)
+
+    def fit(self) -> None:
+        self._known.adopt(self._found)
+
+    def explain(self) -> bool:
+        noise, may_track = self._known.noise, self._tracks and not self._hints.slope_variance
+        stalled = not (self._found.converged or noise.mean() < _PROGRESS * self._last_noise)
+        if stalled and not may_track:
+            return False
+        better = self._improved(stalled, may_track)
+        uneven = np.max(noise * self._weights**2) > _EQUAL_NOISE * np.min(noise * self._weights**2)
+        if not (better or uneven):
+            return False
+        known = self._known = better or self._known
+        starts_tracking = may_track and known.offsets.variance > 0
+
+        self._frame, earlier = known.undone if self._tracks else known.steadied(), self._frame
+        change = float(np.sum(np.abs(self._frame - earlier) ** 2 / known.noise[:, None, None]))
+        if not (uneven or starts_tracking) and change < _UNCHANGED + _UNCHANGED_EACH * len(self._found.ids):
+            self.fit()
+            return False
+        self._weights = np.sqrt(1 / known.noise / np.mean(1 / known.noise))
+        self._last_noise = np.inf if starts_tracking else noise.mean()
+        # False IDs that have fitted a large fault or interference would hold each other up after it has gone.
+        least_noise = known.least_noise()
+        afresh = change > _AFRESH * known.residual.size or least_noise > 2 * known.noise.mean()
+        start = None if afresh else self._found._replace(ids=known.fit.ids)
+        self._hints = self._hints._replace(least_noise=least_noise, start=start, slope_variance=known.offsets.variance)
+        return True
+
+    def account(self) -> Account:
+        known = self._known if self._known.is_ideal() else without_props(self._known)
+        return account(known, self._found, self._hints.noise_var or 0.0)
+
+    def _improved(self, stalled: bool, may_track: bool) -> Explanation | None:
+        """The explanation to detect with next, if there is a better one. `may_track` if offsets are yet to be tried."""
+        known, found = self._known, self._found
+        better = None if stalled else learn_faults(known)
+        if not may_track:
+            return better
+        failed = not found.converged or has_phantoms(known.fit, known.residual, found.probabilities)
+        halves = better and (
+            better.noise.mean() < known.noise.mean() / 2 or len(better.fit.ids) < len(known.fit.ids) / 2
+        )
+        if failed and not halves:
+            # Fast devices make detection fail, and what has been learnt from its IDs is then of no use.
+            better = Explanation(known.heard, known.fit)
+            suspect_offsets(better)
+        elif better and better.offsets.variance:
+            suspect_offsets(better)
+        return better

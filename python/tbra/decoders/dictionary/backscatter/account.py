@@ -1,0 +1,107 @@
+"""A frame's tags, whether the list can be trusted, and if not, why."""
+
+import math
+
+import numpy as np
+
+from tbra.decoders.blind.replicas import BY_CHANCE
+from tbra.decoders.blind.verdict import UNCLEAR, Account
+from tbra.decoders.dictionary.backscatter.band import MAX_DELAY
+from tbra.decoders.dictionary.backscatter.candidates import joined, take
+from tbra.decoders.dictionary.backscatter.model import TagModel
+from tbra.decoders.dictionary.beliefs import measure_patterns
+from tbra.decoders.result import Result
+from tbra.scheme.line_code import MAX_CLOCK_ERROR
+from tbra.scheme.reply import occasion_chips
+from tbra.scheme.scheme import Scheme
+
+_NOISE_DOUBT = 0.1  # how far off the noise of the quiet time may be
+_UNEXPLAINED = 0.12  # the share of the tags' power from which the frame is unreliable, if that also outweighs the noise
+_DEAFENED = 2.0  # times weaker that tones may make the tags
+_CROWDED = 4.0  # tags an occasion: only so many can overload the reader
+
+
+def account(model: TagModel, converged: bool, other: Scheme | None) -> Account:
+    """For a model whose rounds have ended. `other` is the tags' scheme, if it is not the reader's."""
+    scheme, coordinates, tags = model.scheme, model.coordinates, model.denoiser.tags
+    ordinary = misplaced = 0
+    for tag, occasions, _ in model.strays:
+        own = model.entries.occasions[tag.patterns[0]]
+        if 2 * np.isin(own, occasions).sum() > len(own):
+            tags = joined(tags, tag)
+        if len(occasions) == 1 and occasions[0] != own[0]:
+            ordinary += 1
+        elif np.isin(occasions, own[:, None] + np.arange(3)).all():  # each missed trigger makes it an occasion later
+            misplaced += 1
+    notes = _timing_notes(model)
+    if misplaced:
+        notes.append("a tag's replies are missing or misplaced, as when it misses a trigger or loses power")
+    if ordinary > misplaced / 2:  # a few single replies are what is left of misplaced ones
+        notes.append("ordinary Gen2 tags are answering the page, once each")
+
+    fits = converged and _is_noise(model)
+    if other:
+        cause = _differences(scheme, other)
+    elif coordinates.tone_loss > _DEAFENED:
+        cause = "there is a tone or other interference among the replies: try another frequency"
+    elif not fits and model.propagation.devices > _CROWDED * scheme.occasions:
+        cause = "the reader is overloaded"
+    elif not fits or len(model.strays) > ordinary * 1.5 + misplaced:  # Gen2 tags collide, and may seem to be one
+        cause = "; ".join(notes) or UNCLEAR
+    else:
+        cause = ""
+
+    # Two tags may have one ID, of which the stronger comes first.
+    tags = take(tags, np.argsort(-tags.presences * tags.scores)[: 0 if other else None])
+    gains = model.deviations.first_gains(tags, model.entries.occasions[tags.patterns]) * model.response.at_carrier
+    gains /= coordinates.scales * model.propagation.levels
+    listed = Result(
+        ids=model.entries.ids[tags.entries].tolist(),
+        gains=gains,
+        devices=round(model.propagation.devices - tags.probabilities.sum()) + len(model.strays) - ordinary,
+        converged=converged or other is not None,
+        residual_is_noise=not cause,
+        probabilities=tags.probabilities,
+        cfos=tags.slopes / (2 * math.pi * scheme.occasions * occasion_chips(scheme.id_bits, scheme.line_code)),
+        clock_errors=tags.clocks,
+        delays=tags.delays,
+        distortion={"echo or filter": model.response.distortion} if model.response.distortion else {},
+        antenna_noise=coordinates.antenna_noise,
+        warning=cause or "; ".join(notes),
+    )
+    return Account(listed, np.abs(gains) ** 2 @ (scheme.energy / coordinates.antenna_noise), tags.scores)
+
+
+def _differences(scheme: Scheme, other: Scheme) -> str:
+    changed = [
+        f"the {getattr(other, name)} {name.replace('_', ' ')}"
+        for name in ("line_code", "mapping")
+        if getattr(other, name) != getattr(scheme, name)
+    ]
+    return f"the tags seem to use {' and '.join(changed)}"
+
+
+def _timing_notes(model: TagModel) -> list[str]:
+    """What a user is told of tags whose timing lies clearly outside the format."""
+    tags, notes = model.tags, []
+    # Several deviations of a measured clock error, and a little for its drift. A delay is extrapolated along it.
+    doubt = 0.003 + 0.15 / np.sqrt(tags.scores + 1)
+    if np.any(np.abs(tags.clocks) > MAX_CLOCK_ERROR + doubt):
+        notes.append("some tags' clocks are more than 10% off")
+    if len(late := tags.delays[np.abs(tags.delays) > MAX_DELAY + model.coordinates.replies.middle * doubt]):
+        worst = late[np.abs(late).argmax()]
+        notes.append(f"a reply is about {abs(worst):.1f} chips {'late' if worst > 0 else 'early'}")
+    return notes
+
+
+def _is_noise(model: TagModel) -> bool:
+    """Whether the residual is small beside the noise, or beside the tags."""
+    beliefs, residual, noise = model.propagation.beliefs, model.residual, (1 + _NOISE_DOUBT) * model.noise_var
+    # One tag is too little to show in the whole frame's power, but shows in its pattern's.
+    energies = np.zeros(len(beliefs.precisions), np.float32)
+    measure_patterns(beliefs._replace(whitened=residual.reshape(beliefs.whitened.shape)), energies)
+    usual = (model.dimensions + BY_CHANCE * math.sqrt(model.dimensions)) * noise
+    in_one_pattern = np.max(energies * beliefs.precisions) / model.scheme.replicas - usual
+    left = max(np.vdot(residual, residual) - noise * model.size, in_one_pattern)
+    signal = np.vdot(model.propagation.frame, model.propagation.frame) - model.noise_var * model.size
+    return bool(left < max(_UNEXPLAINED * signal, model.noise_var * model.size))

@@ -1,0 +1,43 @@
+"""Whether the tags use another line code or mapping than the reader."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tbra.decoders.dictionary.backscatter.candidates import FAINT
+from tbra.decoders.dictionary.backscatter.free_replies import free_replies
+from tbra.decoders.dictionary.backscatter.model import TagModel
+from tbra.scheme.line_code import LINE_CODES
+from tbra.scheme.mapping import MAPPINGS
+from tbra.scheme.scheme import Scheme
+
+_LOUDEST = 16  # patterns
+_MOST = 0.6  # of their energy. One reply of the right line code explains more, unless the frame is crowded.
+
+
+def other_scheme(model: TagModel) -> Scheme | None:
+    """The scheme that the tags seem to use, if it is not the model's.
+
+    The loudest patterns are demodulated freely. Under the right mapping, their IDs lead back to those very patterns.
+    """
+    scheme, beliefs = model.scheme, model.propagation.beliefs
+    patterns = np.argsort(-np.einsum("pbl,pbl->p", beliefs.means, beliefs.means))[:_LOUDEST]
+    spreads = 1 / beliefs.precisions[patterns, None, None]
+    views = beliefs.means[patterns] + beliefs.whitened[beliefs.occasions[patterns]].sum(axis=1) * spreads
+    views /= np.sqrt(np.maximum(spreads - beliefs.variances[patterns, None, None], model.noise_var / scheme.replicas))
+    views = views.astype(np.float32).reshape(-1, *model.coordinates.weights.shape)
+    heard = np.sum(views**2, axis=(1, 2)) - model.dimensions
+    if heard.max() < FAINT:
+        return None
+    best, most = None, 0.0
+    for line_code in sorted(LINE_CODES, key=lambda code: code != scheme.line_code):
+        free = free_replies(replace(scheme, line_code=line_code), model.coordinates, views)
+        explained = free.energies * (heard > FAINT)
+        if explained.sum() <= max(most, _MOST * heard[heard > FAINT].sum()) and line_code != scheme.line_code:
+            continue
+        best, most = replace(scheme, line_code=line_code), explained.sum()
+        for mapping in sorted(MAPPINGS, key=lambda name: name != scheme.mapping):
+            variant = replace(best, mapping=mapping)
+            if explained @ np.all(variant.occasions_of(free.ids) == beliefs.occasions[patterns], axis=1) > most / 2:
+                return None if variant == scheme else variant
+    return None if best == scheme else best

@@ -1,0 +1,114 @@
+"""All that is known of one frame of tags: their IDs and waveforms, the link, and the frame that these leave."""
+
+import math
+
+import numpy as np
+
+from tbra.decoders.base import NOISE_FLOOR
+from tbra.decoders.blind.detection import Hints
+from tbra.decoders.dictionary.backscatter.candidates import FOUND, Candidates, joined, mean_replies, take
+from tbra.decoders.dictionary.backscatter.coordinates import Coordinates
+from tbra.decoders.dictionary.backscatter.denoiser import TagDenoiser
+from tbra.decoders.dictionary.backscatter.deviations import Deviations, Stray, directions
+from tbra.decoders.dictionary.backscatter.priors import clock_shares
+from tbra.decoders.dictionary.backscatter.replicas import spread
+from tbra.decoders.dictionary.backscatter.replies import SHAPE, dictionary
+from tbra.decoders.dictionary.backscatter.response import Response
+from tbra.decoders.dictionary.backscatter.whitening import product
+from tbra.decoders.dictionary.propagation import Propagation
+from tbra.scheme.scheme import Scheme
+
+_NEW_CROWDING = 0.15  # the change in log(1 + crowding) that is worth new coordinates, at a third of an iteration
+
+
+class TagModel:
+    """Of an (A, N, T) complex frame, with a guess at the number of tags or None.
+
+    Attributes:
+        tags: the K candidates that are likelier to be there than not, as of the last `update`.
+        occasions: (K, replicas): theirs.
+        strays: the tags that are not in their own occasions.
+        residual: (N, C, W): what all of those leave, as of the last `correct`.
+        dimensions, size: the complex dimensions of an occasion, and of the frame.
+    """
+
+    def __init__(self, scheme: Scheme, frame: np.ndarray, devices: int | None) -> None:
+        self.scheme, self.entries, self.coordinates = scheme, dictionary(scheme), Coordinates(scheme, frame)
+        self.denoiser = TagDenoiser(self.coordinates, scheme.replicas)
+        self.deviations, self.response = Deviations(scheme.occasions), Response(self.coordinates)
+        rows = self.coordinates.rows.reshape(scheme.occasions, len(frame), -1)
+        hints = Hints(max(self.coordinates.noise_var, NOISE_FLOOR), devices)
+        self.propagation = Propagation(self.entries, self.denoiser, rows, hints)
+        self.dimensions = len(frame) * self.coordinates.band.dimensions
+        self.size = scheme.occasions * self.dimensions
+        self.tags, self.occasions, self.residual = self.denoiser.tags, self.entries.occasions[:0], self.coordinates.rows
+        self.strays: list[Stray] = []
+        self._directions: np.ndarray | None = None
+
+    @property
+    def noise_var(self) -> float:
+        """The noise of the quiet time, at the propagation's levels."""
+        return self.coordinates.noise_var * float(np.mean(self.propagation.levels**2))
+
+    @property
+    def directions(self) -> np.ndarray:
+        """Those of the tags."""
+        if self._directions is None:
+            self._directions = directions(self.tags, self.coordinates)
+        return self._directions
+
+    def update(self) -> None:
+        """Follow a change in the denoiser's candidates."""
+        self.tags, self._directions = take(self.denoiser.tags, self.denoiser.tags.presences > FOUND), None
+        self.occasions = self.entries.occasions[self.tags.patterns]
+        self.correct()
+
+    def correct(self) -> None:
+        """Give the propagation the frame as ideal tags on an ideal link would have made it."""
+        tags, listed, weights = self.tags, self.denoiser.tags, self.coordinates.weights
+        rows = self.coordinates.rows * self.propagation.levels.repeat(2).astype(np.float32)[:, None]
+        if self.deviations.any():
+            found = listed.presences > FOUND
+            listed.slopes[found], listed.edges[found], listed.jitters[found] = tags.slopes, tags.edges, tags.jitters
+            rows -= self.deviations.frame(tags, self.occasions, self.directions) * weights
+        if self.response.taps.any():
+            rows -= self.response.frame(tags, self.occasions)
+        for stray in self.strays:
+            rows[stray.occasions] -= stray.rows(self.coordinates)
+        self.propagation.frame[:] = rows.reshape(self.propagation.frame.shape)
+        gains = tags.gains[:, None, None].repeat(self.scheme.replicas, axis=1)
+        self.residual = rows - spread(gains, self.occasions, tags.shapes[:, [SHAPE]], len(rows)) * weights
+        self.residual[self.coordinates.erased] = 0
+
+    def replace(self, dropped: np.ndarray, added: list[Candidates]) -> None:
+        """Take the tags of a (K,) mask out of the candidates and the beliefs, and put others in."""
+        listed, beliefs, weights = self.denoiser.tags, self.propagation.beliefs, self.coordinates.weights
+        means, gone = beliefs.means.reshape(-1, *weights.shape), take(self.tags, dropped)
+        np.subtract.at(means, gone.patterns, mean_replies(gone, weights))
+        emptied = np.setdiff1d(gone.patterns, self.tags.patterns[~dropped])
+        means[emptied], beliefs.variances[emptied] = 0, beliefs.variances.min()
+        which = np.flatnonzero(listed.presences > FOUND)[dropped]
+        listed.presences[which] = listed.probabilities[which] = 0
+        for tags in added:
+            self.denoiser.tags = joined(self.denoiser.tags, tags)
+            means[tags.patterns] += mean_replies(tags, weights)
+        self.denoiser.searching = True
+        self.update()
+
+    def follow_crowding(self) -> None:
+        """Carry the beliefs and the candidates over to new coordinates, if the unknown tags' power has changed."""
+        coordinates, propagation, tags = self.coordinates, self.propagation, self.denoiser.tags
+        crowding = coordinates.crowding_for(propagation.noise_var, propagation.unknown_power, self.noise_var)
+        if abs(math.log1p(crowding) - math.log1p(coordinates.crowding)) < _NEW_CROWDING:
+            return
+        old = coordinates.whitening
+        coordinates.change(crowding, clock_shares(tags, len(coordinates.grid.covariances)))
+        means = propagation.beliefs.means.reshape(-1, *coordinates.weights.shape)
+        between = old.inverse @ coordinates.whitening.matrix
+        for axis, (before, after) in enumerate(zip(old.weights, coordinates.weights, strict=True)):
+            means[:, axis] = means[:, axis] @ (between * after / before[:, None])
+        # Only found tags are taken from a view before they are fitted anew.
+        found = tags.presences > FOUND
+        tags.shapes[found] = product(tags.shapes[found], between)
+        propagation.beliefs.variances[:] *= coordinates.energy / self.denoiser.energy
+        self.denoiser.energy = coordinates.energy
