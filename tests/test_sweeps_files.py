@@ -50,9 +50,9 @@ def test_results_of_format_version_2_still_open():
 def test_results_of_format_version_3_still_open():
     epcs, factory, own = read_results(V3)
     assert [epcs.point] == grid(
-        "auto", 16, round_scheme(4, 12), Channel.rough_tags(), impairments=Impairments(), frames=3
+        "auto", 96, round_scheme(4, 12), Channel.rough_tags(), impairments=Impairments(), frames=3
     )
-    assert (epcs.payloads_lost, epcs.false_payloads, factory.payload_loss) == (48, 0, (0, 0, 0))
+    assert (epcs.payloads_lost, epcs.false_payloads, factory.payload_loss) == (21, 0, (0, 0, 0))
     assert factory.point.channel == Channel.at_levels("factory", fading="two-way", antennas=2, antenna_correlation=0.5)
     assert (own.point.channel.fading, len(own.code_digest)) == ("Lab:Monostatic", 18)
     assert plot([V2, V3]).axes[3].get_ylabel() == "Share of payloads lost"
