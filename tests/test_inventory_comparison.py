@@ -34,6 +34,17 @@ def test_results_do_not_depend_on_the_workers():
     assert [each[:-1] for each in compare(trials, workers=2)] == [run_trial(trial)[:-1] for trial in trials]
 
 
+@pytest.mark.slow
+def test_dask_gives_the_same_results():
+    from distributed import LocalCluster
+
+    trials = [Trial("gen2", 50, STORE), Trial("rel19", 50, STORE)]
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+        records = compare(trials, scheduler=cluster.scheduler_address)
+    assert [each[:-1] for each in records] == [run_trial(trial)[:-1] for trial in trials]
+
+
 def test_a_share_that_is_never_read_takes_for_ever():
     record = run_trial(Trial("rel19", 5, Channel(-20)))
     assert (record.read, record.complete, record.time_99) == (0, 0, math.inf)

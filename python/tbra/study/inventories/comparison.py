@@ -73,6 +73,7 @@ def _run(trials: list[Trial], count: int, scheduler: str | None) -> Iterator[Rec
         run_trial(Trial(OURS, 2, ours.channel, ours.payload_bytes))  # loads the kernels, for the workers to inherit
     pool = cluster_workers(trials, scheduler, run_trial) if scheduler else local_workers(trials, count, run_trial)
     with pool as workers, naming_losses():
+        workers.capacity()  # warns if a scheduler has no workers
         for future in as_completed([workers.submit(index, range(0)) for index in range(len(trials))]):
             yield future.result()
 
