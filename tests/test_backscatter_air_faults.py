@@ -118,7 +118,16 @@ def eight_bits(level, degrees):
 def test_too_few_bits_are_named_and_never_taken_for_clipping(level, degrees):
     (found,), told = listen(eight_bits(level, degrees))
     assert "too few bits" in found.fault and "Raise the receiver's gain" in told and "clipping" not in told
-    assert found.noise_var >= 0.999 / 128**2 / 6 / 4
+    rounding = 1 / 128**2 / 6 / 4
+    assert found.noise_var >= 2.999 * rounding
+    assert np.var(np.diff(found.frame[:, :56])) / 16 > 1.7 * rounding
+
+
+def test_a_turning_carrier_needs_no_noise_to_hide_its_rounding():
+    samples = Air().frame().samples(SNR_DB, cfo_hz=7e3) * 32 / _LEAK
+    (found,), told = listen(samples.round())
+    assert "too few bits" in told and not found.distortion
+    assert found.noise_var < 1.5 / 6 / 4
 
 
 @pytest.mark.parametrize(("level", "degrees"), [(2, 45), (2, 135), (30, 225), (1.2, 3)])

@@ -12,6 +12,8 @@ from tbra.scheme.rounds import Round
 from tbra.scheme.scheme import Scheme
 
 SYMBOL_RATE = 250e3  # the default; for backscatter it counts chips
+# The cause of distortion in a frame whose samples have so few bits that only its surest IDs can be trusted.
+QUANTISATION = "quantisation"
 
 
 @dataclass(frozen=True, eq=False)

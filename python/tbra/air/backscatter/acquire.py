@@ -12,7 +12,7 @@ from tbra.air.backscatter.lowpass import lowpass
 from tbra.air.backscatter.notches import BAND_HZ
 from tbra.air.backscatter.occasions import QUIET_CHIPS, Occasions
 from tbra.air.backscatter.tones import quiet_spectrum
-from tbra.air.base import Reception
+from tbra.air.base import QUANTISATION, Reception
 from tbra.dsp.phasors import power
 from tbra.dsp.resample import Resampler
 from tbra.scheme.line_code import GUARD_CHIPS, POINTS_PER_CHIP
@@ -23,6 +23,7 @@ _NOISE_BAND = (0.25, 1.0)  # cycles a chip: above most phase noise, and within e
 _EXAMINED = 16  # occasions that are enough to show clipping and the replies' power
 _NOTABLE = 0.01  # of that power: less distortion is not reported
 _SILENT_CHIPS = 2  # so many of zeros in a row's samples are a dropout
+_DITHERED = 10  # steps of the converter: a carrier that sweeps over so many in the quiet time makes rounding a noise
 _EVEN_CHIPS = 0.25  # the most by which the periods of evenly spaced occasions differ
 _MAX_CLOCK_PPM = 500
 
@@ -62,7 +63,13 @@ class Acquirer:
         samples = np.concatenate(occasions.samples[some], axis=2)
         # A complex sample has the noise of a bit, times the samples in a chip.
         conversion = converter.examine(samples, occasions.page_samples, noises * chip / 2)
-        powers["quantisation"] = float(conversion.rounding.mean()) if conversion.coarse_steps else 0.0
+        noise_vars = np.maximum(noises[:, 0], conversion.rounding / chip)
+        turn += turn_left / chip
+        swept = conversion.coarse_steps * 2 * np.pi * abs(turn) * chip * (QUIET_CHIPS[1] - QUIET_CHIPS[0])
+        if conversion.coarse_steps and swept < _DITHERED:
+            in_points = conversion.rounding * POINTS_PER_CHIP / chip * ~astray
+            noise_vars += converter.mask_rounding(points, in_points, int(starts[0])) / POINTS_PER_CHIP
+            powers[QUANTISATION] = float(in_points.mean())
         signal = float(np.mean(power(points[:, some].astype(complex))))
         distortion = {cause: each / signal for cause, each in powers.items() if each > _NOTABLE * signal > 0}
 
@@ -71,9 +78,9 @@ class Acquirer:
         return Reception(
             frame=frame,
             sample=float(starts[0]),
-            cfo_hz=(turn + turn_left / chip) * self._sample_rate - self._offset_hz,
+            cfo_hz=turn * self._sample_rate - self._offset_hz,
             clock_ppm=self._clock_ppm(starts, chip),
-            noise_var=float(np.maximum(noises[:, 0], conversion.rounding / chip).mean()),
+            noise_var=float(noise_vars.mean()),
             distortion=distortion,
             scheme=occasions.scheme,
             round=occasions.round,

@@ -16,6 +16,8 @@ _MOST_STEPS = 1000
 # Rounding is a noise of its own only while other noise spreads the samples over the steps. Without that, the quiet
 # time shows from none to three times step² / 12, by where the carrier lies between two steps.
 _UNDITHERED = 3.2
+# Noise of so many times step² / 12 hides the errors of such rounding. Less leaves false IDs; more loses weak tags.
+_MASK = 2
 _AT_TOP = 0.99  # of the largest value: one sign clips a step earlier than the other
 
 
@@ -50,6 +52,17 @@ def examine(samples: np.ndarray, page: np.ndarray, noises: np.ndarray) -> Conver
     best = int(np.argmax(carriers / np.sqrt(noises.sum(axis=1) + steps**2 + np.finfo(float).tiny)))
     is_coarse = carriers[best] < _MOST_STEPS * steps[best] and noises[best].mean() < _UNDITHERED * steps[best] ** 2 / 12
     return Conversion(clipped, float(carriers[best] / steps[best]) if is_coarse and not clipped else 0, steps**2 / 6)
+
+
+def mask_rounding(points: np.ndarray, variances: np.ndarray, seed: int) -> np.ndarray:
+    """Add noise to (A, N, T) points in which rounding has these (A,) variances, and return the variances added.
+
+    On a carrier that stands still between coarse steps, rounding bends each reply alike in all its occasions. Such
+    errors look like further tags, unless noise that the quiet time shows too lies over them.
+    """
+    noise = np.random.default_rng(seed).standard_normal((*points.shape, 2)) @ [1, 1j]
+    points += np.sqrt(_MASK * variances / 2)[:, None, None] * noise
+    return _MASK * variances
 
 
 def is_pinned(samples: np.ndarray) -> bool:
