@@ -10,7 +10,8 @@ from tbra.scheme.line_code import PAYLOAD_CHIP, WAIT_CHIPS
 _F = np.float32
 _FIRST = PAYLOAD_CHIP - WAIT_CHIPS  # the jump with which the first bit begins
 _CERTAIN = 12.0  # a log-likelihood ratio whose soft bit is within 2e-5 of ±1
-_SHARPNESS = 0.45  # the mean square of a bit's frequencies, in radians a point
+# Points: the deviation of its timing at which a bit counts half. More loses weak tags, and less takes more iterations.
+_KNOWN_TIMING = 0.4
 
 
 @step
@@ -51,10 +52,10 @@ def decide(
             block = _block(bounds, block, place)
             match = by_jumps[tag, middle - np.uint32(1)] - _F(2) * by_jumps[tag, middle]
             match += by_jumps[tag, middle + np.uint32(1)] + precisions[tag, block] * bits[tag, bit]
-            # A pulse that may lie elsewhere says less.
+            # Bits wait until their timing is known: guessed ones would lock it a chip off.
             error = timing_errors[tag, 0] + place * (_F(2) * timing_errors[tag, 1] + place * timing_errors[tag, 2])
-            blur = _F(1) + _F(_SHARPNESS / 4) * abs(error)
-            ratio = ratios[tag, bit] = _F(2) * match / (blur * blur)
+            doubt = (error * _F(1 / _KNOWN_TIMING**2)) ** 2
+            ratio = ratios[tag, bit] = _F(2) * match / (_F(1) + doubt * doubt)
             mean = _F(1) if abs(ratio) > _F(_CERTAIN) else _F(2) / (_F(1) + math.exp(-abs(ratio))) - _F(1)
             bits[tag, bit] += _F(share) * (math.copysign(mean, ratio) - bits[tag, bit])
 
@@ -72,7 +73,7 @@ def encode(
     for tag in range(len(bits)):
         for block in range(1, len(bounds) - 1):
             energies[tag, block] = variances[tag, block] = 0
-        block, level = 1, _F(0)
+        block, level, mean = 1, _F(0), _F(0)
         for bit in range(bits.shape[1]):
             mean, middle = bits[tag, bit], np.uint32(_FIRST + 2 * bit + 1)
             jumps[tag, middle - np.uint32(1)], jumps[tag, middle] = _F(1) + mean - level, _F(-2) * mean
@@ -80,4 +81,9 @@ def encode(
             block = _block(bounds, block, places[tag, 0] + places[tag, 1] * _F(middle))
             energies[tag, block] += mean * mean
             variances[tag, block] += _F(1) - mean * mean
-        jumps[tag, _FIRST + 2 * bits.shape[1]] = -level
+        last = _FIRST + 2 * bits.shape[1]
+        jumps[tag, last] = mean - abs(mean)  # nothing while the last bit waits
+        # The last edge may reach into a block that has none of the bits.
+        block = _block(bounds, block, places[tag, 0] + places[tag, 1] * _F(last + 1))
+        energies[tag, block] += _F(0.5) * mean * mean
+        variances[tag, block] += _F(0.5) * (_F(1) - mean * mean)

@@ -20,6 +20,7 @@ _EDGES = np.array([0.06, 0.03, 0.02], np.float32)  # deviations, in the units of
 # The shares of their steps that bits and fits take. All tags step at once, and whole steps overshoot in a crowd.
 _BIT_STEP, _FIT_STEP = 0.7, 0.55
 _MOST_GAIN_STEP = 0.5
+_TINY = 1e-20
 # Of what a soft bit took from its own match, this share is put back. All of it would be right for endless blocks of
 # random pulses; in ours, wrong bits then confirm themselves.
 _OWN_SHARE = 0.8
@@ -159,13 +160,15 @@ def _fit_timings(tags: Tags, gradients: np.ndarray, bounds: np.ndarray) -> None:
 def _fit_gains_and_edges(tags: Tags, by_gains: np.ndarray, by_edges: np.ndarray, curvatures: np.ndarray) -> None:
     by_logs = (by_gains.view(np.complex64) * tags.gains.view(np.complex64).conj()).view(np.float32)
     # A soft bit leans towards the noise that it is matched with, by its variance (Stein's lemma).
-    leaning = np.einsum("kb,kbas->kas", tags.variances, curvatures)
+    # It can do so by no more than its own square, which is 0 before the first decision.
+    most = tags.energies / (np.einsum("kba->kb", curvatures[..., SIZE]) + _TINY)
+    leaning = np.einsum("kb,kbas->kas", np.minimum(tags.variances, most), curvatures)
     by_logs[..., 0] -= leaning[..., [SIZE]] / by_logs.shape[2]
     by_edges[:, 0] += leaning[..., WIDTH_SIZE].sum(axis=1)
 
     # Wider edges look much like a smaller gain, so they are stepped together with the gain that makes up for them.
     totals = np.einsum("kb,kbas->ks", tags.energies, curvatures)
-    makeup = totals[:, WIDTH_SIZE] / (totals[:, SIZE] + np.finfo(np.float32).tiny)
+    makeup = totals[:, WIDTH_SIZE] / (totals[:, SIZE] + _TINY)
     by_edges[:, 0] += makeup * np.einsum("kar->k", by_logs[..., 0])
     totals[:, WIDTH] -= makeup * totals[:, WIDTH_SIZE]
     edge_steps = _FIT_STEP * (by_edges - tags.edges / _EDGES**2) / (totals[:, WIDTH:] + 1 / _EDGES**2)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbra.compute import lapack
-from tbra.compute.jit import kernel
+from tbra.decoders.payload.covariance import add_covariances, quadratic_forms
 from tbra.decoders.payload.layout import edge_spectrum
 from tbra.decoders.payload.tags import SIZE, Tags
 from tbra.decoders.payload.waveforms import subtract
@@ -21,11 +21,12 @@ _PERIODS = 1 + np.linspace(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR, 21)  # chips, for 
 _SMOOTHING = 4  # frequencies on each side that share in the measured spectrum
 _NOISE_STEP = 0.5  # of Fisher scoring's, as all channels step at once
 _MODEL_ERROR = 1e-3  # of a tag's energy: its waveform is not known better
+# Of the energy of its unknown bits, in each replica by itself: their timings are not known before the bits are. Without
+# it, a strong tag's replicas cancel each other.
+_OWN_ERROR = 0.1
 _FLOOR = 1e-5  # of a channel's power: single precision can invert no wider range
 # The share of the Onsager term that is used for the bits, and the most of the last residual that it may keep.
 _ONSAGER_SHARE, _MOST_ONSAGER = 0.45, 0.8
-
-_U = np.uint32
 
 
 class Band(NamedTuple):
@@ -107,7 +108,7 @@ class Block:
     def measure(self, tags: Tags) -> None:
         """Write this block's part of the curvatures of some tags, which include all that are unread."""
         block, antenna = self._index, self._antenna
-        quadratic_forms(tags.occasions, tags.gains, antenna, block, self._inverse, tags.forms, tags.strengths)
+        quadratic_forms(*self._replicas(tags), self._inverse, block, tags.forms, tags.strengths)
         sensitivities = tags.sensitivities[:, block, antenna] = self._sensitivities(tags, self._weights)
         by_bits = float(np.dot(tags.variances[:, block] * sensitivities[:, SIZE], tags.strengths[:, block, antenna]))
         self._onsager = min((_ONSAGER_SHARE * by_bits + self._unknowns) / self._residual.size, _MOST_ONSAGER)
@@ -129,59 +130,19 @@ class Block:
 
     def _covariance(self, tags: Tags) -> np.ndarray:
         """(2N, 2N): the upper triangle of what these tags leave in the residual, in the mean over the frequencies."""
-        errors = tags.variances[:, self._index] + _MODEL_ERROR * tags.energies[:, self._index]
-        powers = errors * self._sensitivities(tags, self._colour / len(self._colour))[:, SIZE]
+        bit = self._sensitivities(tags, self._colour / len(self._colour))[:, SIZE]
+        unknown, known = bit * tags.variances[:, self._index], bit * tags.energies[:, self._index]
         covariance = np.zeros_like(self._inverse)
-        add_covariances(tags.occasions, tags.gains, self._antenna, powers, covariance)
+        add_covariances(*self._replicas(tags), unknown + _MODEL_ERROR * known, _OWN_ERROR * unknown, covariance)
         return covariance
+
+    def _replicas(self, tags: Tags) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+        """The first arguments of the kernels in `covariance`."""
+        shifts = tags.shifts[:, 0] + tags.shifts[:, 1] * ((self._span.start + self._span.stop) / 2)
+        return tags.occasions, shifts, tags.gains, self._antenna
 
     def _sensitivities(self, tags: Tags, weights: np.ndarray) -> np.ndarray:
         """(K, 6): those of each tag's bits, with these (F,) weights on the frequencies."""
         steps = (tags.places[:, 1] / POINTS_PER_CHIP - _PERIODS[0]) / (_PERIODS[1] - _PERIODS[0])
         table = (weights @ self._band.sensitivities).reshape(len(_PERIODS), -1)
         return table.take((steps + 0.5).astype(np.intp), axis=0, mode="clip")
-
-
-@kernel
-def add_covariances(
-    occasions: np.ndarray, gains: np.ndarray, antenna: int, powers: np.ndarray, covariance: np.ndarray
-) -> None:
-    """Add each tag's power, (K,), times its gains' outer product to the upper triangle of a (2N, 2N) covariance."""
-    for tag in range(len(occasions)):
-        for one in range(occasions.shape[1]):
-            row = 2 * occasions[tag, one]
-            real, imag = powers[tag] * gains[tag, antenna, one, 0], powers[tag] * gains[tag, antenna, one, 1]
-            for other in range(one, occasions.shape[1]):
-                column = 2 * occasions[tag, _U(other)]
-                x, y = gains[tag, antenna, _U(other), 0], gains[tag, antenna, _U(other), 1]
-                covariance[_U(row), _U(column)] += real * x
-                covariance[_U(row), _U(column + 1)] += real * y
-                covariance[_U(row + 1), _U(column)] += imag * x
-                covariance[_U(row + 1), _U(column + 1)] += imag * y
-
-
-@kernel
-def quadratic_forms(
-    occasions: np.ndarray,
-    gains: np.ndarray,
-    antenna: int,
-    block: int,
-    inverse: np.ndarray,
-    forms: np.ndarray,
-    strengths: np.ndarray,
-) -> None:
-    """Write the tags' `forms` and `strengths` for one block and antenna, from its (2N, 2N) inverse covariance."""
-    for tag in range(len(occasions)):
-        out, strength = forms[tag, block, antenna], np.float32(0)
-        for one in range(occasions.shape[1]):
-            row, real, imag = 2 * occasions[tag, one], gains[tag, antenna, one, 0], gains[tag, antenna, one, 1]
-            for index in range(one, occasions.shape[1]):
-                other = _U(index)
-                column, x, y = 2 * occasions[tag, other], gains[tag, antenna, other, 0], gains[tag, antenna, other, 1]
-                ii, iq = inverse[_U(row), _U(column)], inverse[_U(row), _U(column + 1)]
-                qi, qq = inverse[_U(row + 1), _U(column)], inverse[_U(row + 1), _U(column + 1)]
-                along = out[0, one, other] = out[0, other, one] = real * (ii * x + iq * y) + imag * (qi * x + qq * y)
-                out[1, one, other] = out[1, other, one] = imag * (ii * y - iq * x) + real * (qq * x - qi * y)
-                strength += along + along
-            strength -= out[0, one, one]
-        strengths[tag, block, antenna] = max(strength, np.float32(0))
