@@ -103,6 +103,14 @@ def test_each_id_carries_its_payload_and_its_frames_verdict():
     assert json.loads(tbra.json_line(reports[0]))["payloads"] == ["0AFF", None]
 
 
+def test_a_fault_that_frame_sync_saw_explains_only_an_unreliable_frame():
+    graph, decoder = Graph(), DecoderBlock("Decoder", SCHEME, Doubtful)
+    post(decoder, "in", *(tensor_pdu(SCHEME, np.full(SCHEME.frame_shape, each), fault="clipping") for each in (1, -1)))
+    reports = graph.reports(decoder)
+    graph.finish()
+    assert [(report["warning"], "fault" in report) for report in reports] == [("", False), ("clipping", False)]
+
+
 @given(lists(integers(0, 2**64 - 1), max_size=4))
 def test_ids_pass_through_pmt_as_by_its_own_functions(ids):
     vector = to_pmt(np.array(ids, np.uint64))

@@ -133,6 +133,7 @@ class frame_sync(StreamBlock):
             # For the decoder's report.
             "symbol_rate": None if self._symbol_rate == SYMBOL_RATE else float(self._symbol_rate),
             "corrected": burst.distortion or None,
+            "fault": burst.fault or None,
         }
         if burst.scheme and (burst.round or burst.scheme != self.scheme):
             tags |= round_entries(burst.scheme)
