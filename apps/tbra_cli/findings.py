@@ -86,7 +86,8 @@ class Findings:
             self._different.update(read)
 
     def _distortion_rows(self) -> list[Row]:
-        if not (total := sum(self._distortion.values())):
+        # What is left of a frame that was misread, as under the wrong scheme, only looks like distortion.
+        if not (total := sum(self._distortion.values())) or 2 * self.unreliable >= self._frames:
             return []
         cause = max(self._distortion, key=self._distortion.__getitem__)
         sdr_db = -10 * math.log10(total / self._frames)

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 COMMANDS = {
     "loopback": "simulate devices, the air and the reader in one flowgraph",
     "decode": "decode a recording",
+    "inspect": "find out what a capture holds, and how to decode it",
     "transmit": "play devices through a USRP or a HackRF",
     "receive": "decode live from a radio",
     "sweep": "measure error rates over devices, SNR, schemes and channels",

@@ -3,6 +3,7 @@
 import argparse
 
 from tbra import InputError, Recording, SettingError
+from tbra._text import command_line
 from tbra.decoders.registry import decoder_class
 from tbra.inspection.interleaving import interleaving_hint
 from tbra.plugins import Plugin
@@ -10,8 +11,6 @@ from tbra_cli import console, flowgraph, options, zmq
 from tbra_cli.findings import Row
 from tbra_cli.recording_options import add_recording
 from tbra_cli.summary import summarise
-
-_CORRECTIONS = ("if that is wrong", "give --format, --rate, --offset, --symbol-rate, --sizes, --id-bits or --air")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,9 +58,14 @@ def run(args: argparse.Namespace) -> None:
         task = bar.add_task("decoding", total=recording.length)
         interrupted = flowgraph.run(graph, lambda: bar.update(task, completed=recording.position))
     title = f"{recording.name}, {recording.position / recording.sample_rate:.4g} s"
-    summarise(title, reader, printer, source=_describe(recording) + [_CORRECTIONS] * (not printer.frames))
+    summarise(title, reader, printer, source=_describe(recording))
     if not (printer.frames or interrupted) and (hint := interleaving_hint(args.file, args.format, recording)):
         console.warn(hint)
+    if not interrupted and (not printer.ids or 2 * printer.findings.unreliable >= printer.frames):
+        storage = {"format": args.format, "rate": args.rate and f"{args.rate:.10g}", "antennas": args.antennas}
+        console.say(
+            f"To find out why, and which options would work: {command_line('tbra inspect', args.file, storage)}"
+        )
     if interrupted:
         raise KeyboardInterrupt
 

@@ -57,7 +57,9 @@ def _pair_layout(path: Path, given: SampleFormat | None) -> Layout | None:
     if (meta := sibling(path.with_suffix(""), META)) and (ending == DATA or _names(meta, path)):
         return sigmf_files.pair_layout(meta, given)
     if ending == DATA and not given:
-        raise FormatError(f"its {META} file is missing: bring it along, or give --format and --rate")
+        raise FormatError(
+            f"its {META} file is missing: bring it along, give --format and --rate, or try `tbra inspect`"
+        )
     return None
 
 

@@ -11,6 +11,8 @@ from tbra.recordings.sources import File
 
 log = logging.getLogger("tbra")
 
+INSPECT = "`tbra inspect` may find it"
+
 _ANY_CASE = re.IGNORECASE | re.ASCII  # or the long s and the Kelvin sign would count as letters of a unit
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_\d+_(\d+)_fc", _ANY_CASE)
 # SatDump's older releases end I and Q in .f32, .s16 and .s8.
@@ -54,7 +56,7 @@ def rate_in_name(name: str) -> float:
     if len({_hertz(match) for match in rates}) != 1:
         listed = " and ".join(match[0] for match in rates or found)
         why = f", as its name holds {listed}" if rates else f", as the {listed} in its name stands for something else"
-        raise InputError(f"its sample rate is unknown{why if found else ''}: give --rate, such as --rate 2M")
+        raise InputError(f"its sample rate is unknown{why if found else ''}: give --rate, such as --rate 2M. {INSPECT}")
     rate = rates[0]
     if rate[2].lower() == "msps" and "." not in rate[1] and (whole := _NUMBER_BEFORE.search(name[: rate.start()])):
         log.warning("%s is read at %s; if its name means %s.%s, give --rate", name, rate[0], whole[1], rate[0])

@@ -12,7 +12,7 @@ from tbra.errors import InputError
 from tbra.recordings.foreign import HEAD, refuse_foreign
 from tbra.recordings.layout import Layout
 from tbra.recordings.plausibility import check_format
-from tbra.recordings.raw import rate_in_name
+from tbra.recordings.raw import INSPECT, rate_in_name
 from tbra.recordings.samples import FORMATS, FormatError, SampleFormat
 
 log = logging.getLogger("tbra")
@@ -30,7 +30,7 @@ class Track:
 
     def __init__(self, name: str, layout: Layout, given: SampleFormat | None) -> None:
         if not (found := given or layout.format):
-            raise FormatError(f"its sample format is unknown: give --format, one of {FORMATS}")
+            raise FormatError(f"its sample format is unknown: give --format, one of {FORMATS}. {INSPECT}")
         if not 1 <= layout.channels <= limits.MAX_CHANNELS:
             raise InputError(f"it has {layout.channels} channels; the reader takes 1 to {limits.MAX_CHANNELS}")
         self.name, self.layout, self.format = name, layout, found
