@@ -7,6 +7,7 @@ The result has:
     frames, later: the reports before and after the sliders moved, without their gains
     heading, shown: the Report Display's text and IDs before they moved
     points: the Tag Display's
+    table, curve: the Inventory Display's, once it has been through a whole inventory
     hidden: whether the window has to be scrolled to see everything
 """
 
@@ -36,6 +37,8 @@ def run_until(condition):
 def has_shown_enough():
     if hasattr(example, "display"):
         return len(reports) >= orders["frames"] and "IDs" in example.display._heading.text()
+    if hasattr(example, "table"):
+        return "before" in example.table._heading.text()
     return example.shaper.bursts > orders["frames"]
 
 
@@ -47,6 +50,11 @@ def on_screen():
     if hasattr(example, "tags"):
         run_until(lambda: example.tags.widget.points)
         seen["points"] = example.tags.widget.points
+    if hasattr(example, "table"):
+        model = example.table._table
+        cells = range(model.columnCount())
+        seen["table"] = [[model.index(row, cell).data() for cell in cells] for row in range(model.rowCount())]
+        seen["curve"] = next(iter(example.table._plot.curves.values()))
     return seen
 
 

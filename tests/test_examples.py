@@ -10,7 +10,7 @@ from tbra.channel.crowd import draw_ids
 
 def test_no_example_is_left_out():
     names = {path.stem.removeprefix("loopback_") for path in EXAMPLES.glob("loopback*.grc")}
-    assert names == {"paper_chain", "live", "backscatter", "payloads", "recording_player"}
+    assert names == {"paper_chain", "live", "backscatter", "payloads", "inventory", "recording_player"}
 
 
 def test_the_papers_chain_decodes_its_three_devices():

@@ -20,13 +20,13 @@ def _terminal() -> Any:
     return console if console.is_terminal else None
 
 
-def say(text: str) -> None:
-    """Write one line."""
-    line = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+def say(*lines: str) -> None:
+    """Write a line, or several at once."""
+    text = "\n".join("".join(char if char.isprintable() else ascii(char)[1:-1] for char in line) for line in lines)
     if terminal := _terminal():
-        terminal.print(line, soft_wrap=True)
+        terminal.print(text, soft_wrap=True)
     elif sys.stderr:
-        print(f"{line}\n", end="", file=sys.stderr, flush=True)  # in one piece, as several threads write
+        print(f"{text}\n", end="", file=sys.stderr, flush=True)  # in one piece, as several threads write
 
 
 def warn(text: str) -> None:
@@ -79,12 +79,12 @@ class Output:
         os.dup2(2, 1)
         self._shares_screen = self._file.isatty() and is_terminal()
 
-    def write(self, line: str) -> None:
-        """Write one line at once."""
-        if self._shares_screen:
-            say(line)  # above the progress bar
+    def write(self, *lines: str) -> None:
+        """Write these lines at once."""
+        if self._shares_screen and lines:
+            say(*lines)  # above the progress bar
             return
-        data = f"{line}\n".encode()
+        data = "".join(f"{line}\n" for line in lines).encode()
         while data:
             data = data[os.write(self._file.fileno(), data) :]
 

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 COMMANDS = {
     "loopback": "simulate devices, the air and the reader in one flowgraph",
+    "inventory": "read every tag's EPC, from simulated tags or on a USRP",
     "decode": "decode a recording",
     "inspect": "find out what a capture holds, and how to decode it",
     "transmit": "play devices through a USRP or a HackRF",

@@ -20,8 +20,10 @@
 //
 //   skip=N         start N samples into the file
 //   follow=1       wait for the file to grow; otherwise noise follows its end
+//   follow=2       the same, until this radio has ended a burst
 //   stall=N        deliver nothing after N samples
 //   overflow=A:B   lose `lost` samples (2000) at each of these places in the file
+//   overflows=PATH and at the place that this file names, once it is there
 //   scale, noise, dc, cfo, ppm   level, RMS noise, DC, and the carrier's (Hz) and the clock's offset
 //   echo_db, echo_delay_us, tilt_db, iq_gain_db, iq_phase_deg, phase_noise_deg, linewidth_hz, drift_hz_per_s,
 //   breathing_db, compression_db   as in `tbra.Impairments`; the amplifier's limit refers to `rms`
@@ -174,12 +176,17 @@ public:
         return 0;
     }
     int readStream(Stream *, void *const *buffers, size_t count, int &flags, long long &time, long) override {
+        // GNU Radio sleeps for 250 ms after a time-out, which a real radio never gives while it runs.
+        for (const double deadline = now() + 1; receiver->is_waiting() && is_sending && now() < deadline;)
+            sleep_for(0.001);
         return receiver->read(buffers, count, flags, time);
     }
     int writeStream(Stream *, const void *const *buffers, size_t count, int &flags, long long time, long) override {
         const auto *second = chains[SOAPY_SDR_TX] > 1 ? static_cast<const Sample *>(buffers[1]) : nullptr;
         if (second && std::any_of(second, second + count, [](Sample each) { return each != 0.f; }))
             settings.note("second_channel_sent");
+        is_sending = !(flags & SOAPY_SDR_END_BURST);
+        if (!is_sending && receiver && settings.number("follow") == 2) receiver->stop_following();
         return transmitter->write(static_cast<const Sample *>(buffers[0]), count, flags, time);
     }
     int readStreamStatus(Stream *, size_t &, int &flags, long long &, long microseconds) override {
@@ -235,6 +242,7 @@ private:
     double master_clock = model.master_clock;
     bool picks_clock = model.b200;
     std::mutex setup;
+    std::atomic<bool> is_sending{false};
     std::atomic<size_t> chains[2] = {};  // that a B200 streams, by direction
     std::string clock_source = "internal", time_source = "internal";
     double clock_ahead = -1000;  // until it is set, the radio's time is not the host's

@@ -102,7 +102,17 @@ public:
 
     void stop() { active = false; }
 
+    void stop_following() { follows = false; }
+
+    bool is_waiting() const { return active && follows && available() <= position; }
+
     int read(void *const *buffers, size_t count, int &flags, long long &time) {
+        const long long end = available();  // first: a file that came before those samples counts
+        long long place;
+        if (!has_read_place && std::ifstream(settings.text("overflows")) >> place) {
+            overflows.push_back(place);
+            has_read_place = true;
+        }
         if (!overflows.empty() && active && position >= overflows.front()) {
             overflows.pop_front();
             settings.note("overflow");
@@ -111,7 +121,7 @@ public:
         }
         long long wanted = std::min(count, MTU);
         if (!overflows.empty()) wanted = std::min(wanted, overflows.front() - position);
-        if (settings.number("follow")) wanted = std::min(wanted, frontends[0].available() - position);
+        if (follows) wanted = std::min(wanted, end - position);
         // gr-uhd reads until it meets a time-out before it stops.
         if (!active || wanted <= 0 || position >= settings.number("stall", INFINITY)) {
             sleep_for(0.005);
@@ -128,11 +138,18 @@ public:
     }
 
 private:
+    long long available() const {
+        long long least = frontends[0].available();
+        for (const Frontend &each : frontends) least = std::min(least, each.available());
+        return least;
+    }
+
     const Settings &settings;
     const double rate;
     long long position;  // in this radio's own samples
     double origin = 0;   // the host's time at position 0
-    std::atomic<bool> active{false};
+    std::atomic<bool> active{false}, follows{settings.number("follow") > 0};
     std::deque<Frontend> frontends;
     std::deque<long long> overflows;
+    bool has_read_place = false;
 };

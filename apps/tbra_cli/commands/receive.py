@@ -4,13 +4,13 @@ import argparse
 import math
 from typing import Any
 
-from tbra import Channel, InputError, Scheme, SettingError
+from tbra import Channel, Scheme, SettingError
 from tbra.decoders.registry import decoder_class
 from tbra.errors import check_int, check_real
 from tbra_cli import console, flowgraph, options, zmq
 from tbra_cli.radios import carrier, request, transmitter
 from tbra_cli.radios.opening import Radio, open_radio
-from tbra_cli.radios.watch import SILENCE, Watch
+from tbra_cli.radios.watch import Watch
 from tbra_cli.summary import summarise
 
 
@@ -72,8 +72,7 @@ def run(args: argparse.Namespace) -> None:
     summarise(f"Received from the {args.radio} for {watch.seconds:.1f} s", reader, printer, printer.tally, live=True)
     if printer.tally and printer.tally.mer > 0.9 and printer.ids > printer.frames / 2:
         console.warn(f"IDs were decoded, but not those of seed {args.expect}: check the transmitter's --seed")
-    if watch.silent:
-        raise InputError(f"the radio gave no samples for {SILENCE:g} s: check its cable")
+    watch.silence.raise_failure()
 
 
 def _check_paging(args: argparse.Namespace, scheme: Scheme, listening: request.Request) -> None:

@@ -14,6 +14,8 @@ _DEFAULT_RATES = {"hackrf": 8e6, "rtlsdr": 2.4e6}
 _RECEIVE_GAIN = 30.0  # dB; transmitters start at their lowest
 _USABLE_BAND = 0.75  # of the sample rate: a HackRF's filter passes no more
 _HALF_WIDTH = 0.825  # symbol rates from the signal's centre to its edge, with room for a crystal's error
+_HERTZ: dict[str, Any] = {"type": values.hertz, "metavar": "HZ"}
+_DECIBELS: dict[str, Any] = {"type": values.decibels, "metavar": "DB"}
 
 
 @dataclass(frozen=True)
@@ -57,27 +59,43 @@ class Request:
 
 
 def add_arguments(parser: argparse.ArgumentParser, transmit: bool) -> None:
-    """The radio's options."""
+    """The options of a command that needs a radio."""
     group = parser.add_argument_group("radio")
     if transmit:
         group.add_argument("--radio", required=True, choices=("usrp", "hackrf"))
     else:
         group.add_argument("--radio", required=True, metavar="NAME", help="usrp, hackrf, or a SoapySDR driver: rtlsdr…")
-    hertz: dict[str, Any] = {"type": values.hertz, "metavar": "HZ"}
-    decibels: dict[str, Any] = {"type": values.decibels, "metavar": "DB"}
-    group.add_argument("--args", "--device-args", default="", metavar="TEXT", help="device arguments, such as serial=…")
-    group.add_argument("--freq", "--frequency", required=True, help="of the signal", **hertz)
-    group.add_argument("--rate", help="(default 2M; HackRF 8M; RTL-SDR 2.4M)", **hertz)
-    group.add_argument("--offset", help="tune this far below the signal, clear of DC (default 500k)", **hertz)
-    text = "(default the lowest); a cable needs 40 dB of loss" if transmit else "(default 30; HackRF 16 a stage)"
-    group.add_argument("--gain", help=text, **decibels)
+    gain = "(default the lowest); a cable needs 40 dB of loss" if transmit else "(default 30; HackRF 16 a stage)"
+    _add_tuning(group, required=True, rate="(default 2M; HackRF 8M; RTL-SDR 2.4M)", gain=gain)
     group.add_argument("--amp", action="store_true", help="HackRF: switch on the RF amplifier")
-    group.add_argument("--antenna", metavar="NAME", help="the port, such as TX/RX or RX2")
     if not transmit:
-        group.add_argument("--lna", help="HackRF: 0 to 40 in steps of 8", **decibels)
-        group.add_argument("--vga", help="HackRF: 0 to 62 in steps of 2", **decibels)
-        text = "USRP: the channels to use as antennas, such as 0,1 (default 0)"
-        group.add_argument("--channel", type=values.whole_numbers, default=(0,), metavar="I,…", help=text)
+        group.add_argument("--lna", help="HackRF: 0 to 40 in steps of 8", **_DECIBELS)
+        group.add_argument("--vga", help="HackRF: 0 to 62 in steps of 2", **_DECIBELS)
+        _add_channels(group)
+
+
+def add_usrp_arguments(parser: argparse.ArgumentParser, purpose: str) -> Any:
+    """The options of a command that may listen on a USRP, and can do without. Returns their group."""
+    group = parser.add_argument_group("radio")
+    group.add_argument("--radio", choices=("usrp",), help=purpose)
+    _add_tuning(group, required=False, rate="(default 2M; simulated, 4 samples a chip)", gain="to receive (default 30)")
+    _add_channels(group)
+    parser.set_defaults(amp=False, lna=None, vga=None)
+    return group
+
+
+def _add_tuning(group: Any, required: bool, rate: str, gain: str) -> None:
+    group.add_argument("--args", "--device-args", default="", metavar="TEXT", help="device arguments, such as serial=…")
+    group.add_argument("--freq", "--frequency", required=required, help="of the signal", **_HERTZ)
+    group.add_argument("--rate", help=rate, **_HERTZ)
+    group.add_argument("--offset", help="tune this far below the signal, clear of DC (default 500k)", **_HERTZ)
+    group.add_argument("--gain", help=gain, **_DECIBELS)
+    group.add_argument("--antenna", metavar="NAME", help="the port, such as TX/RX or RX2")
+
+
+def _add_channels(group: Any) -> None:
+    text = "USRP: the channels to use as antennas, such as 0,1 (default 0)"
+    group.add_argument("--channel", type=values.whole_numbers, default=(0,), metavar="I,…", help=text)
 
 
 def from_arguments(args: argparse.Namespace, scheme: Scheme, transmit: bool) -> Request:

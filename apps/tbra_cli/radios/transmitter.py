@@ -20,19 +20,19 @@ _HACKRF_QUEUE = 20 * 131072  # samples: 15 buffers in the driver, 4 on the bus, 
 # Under the usual leak, a simulated tag would be smaller than one step of a HackRF's 8 bits.
 _HACKRF_LEAK_DB, _HACKRF_STEP = 30.0, 1 / 127
 _TIMED_LEAD = 2.0  # seconds from now to the first timed burst
-_BURST_RATE, _PAGE_RATE = 10.0, 4.0  # a second; frames of tags take longer to decode
+_BURST_RATE, _PAGE_RATE, _PAYLOAD_RATE = 10.0, 4.0, 1.0  # a second; frames of tags take longer to decode
 
 
 def add_burst_rate(parser: Any) -> None:
     """The option that `period` reads."""
-    text = f"frames a second (default {_BURST_RATE:g}; {_PAGE_RATE:g} for backscatter)"
+    text = f"frames a second (default {_BURST_RATE:g}; {_PAGE_RATE:g} for backscatter; {_PAYLOAD_RATE:g} with payloads)"
     parser.add_argument("--burst-rate", type=float, metavar="N", help=text)
 
 
 def period(args: argparse.Namespace, scheme: Scheme) -> float:
     """Seconds from one frame to the next."""
     if args.burst_rate is None:
-        return 1 / (_PAGE_RATE if scheme.is_backscatter else _BURST_RATE)
+        return 1 / (_PAYLOAD_RATE if scheme.payload_bytes else _PAGE_RATE if scheme.is_backscatter else _BURST_RATE)
     return 1 / check_real("the burst rate", args.burst_rate, 0.001, 1e5)
 
 

@@ -14,11 +14,16 @@ _WARNINGS = {
 
 
 class UsrpReports:
-    """Counts a USRP Sink's events. The last ones come after its flowgraph has ended, so no running block can."""
+    """Counts a USRP Sink's events. The last ones come after its flowgraph has ended, so no running block can.
 
-    def __init__(self, sink: Any) -> None:
+    Args:
+        warnings: by event, in place of the usual texts.
+    """
+
+    def __init__(self, sink: Any, **warnings: str) -> None:
         import pmt
 
+        self._warnings = _WARNINGS | warnings
         self._sink, self._pmt = sink, pmt
         self._mailbox, self._port = flowgraph.load("blocks").message_debug(), pmt.intern("store")
         sink.message_port_sub(pmt.intern("async_msgs"), pmt.cons(self._mailbox.alias_pmt(), self._port))
@@ -42,8 +47,8 @@ class UsrpReports:
             codes = pmt.dict_ref(report, pmt.intern("event_code"), pmt.PMT_NIL)
             for index in range(pmt.length(codes)):
                 event = str(pmt.nth(index, codes)).removesuffix("_in_packet")
-                if event in _WARNINGS and not self._events[event]:
-                    console.warn(_WARNINGS[event])
+                if event in self._warnings and not self._events[event]:
+                    console.warn(self._warnings[event])
                 self._events[event] += 1
 
     def wait_for(self, bursts: int, due: float) -> None:

@@ -10,6 +10,7 @@ from gnuradio.tbra._failures import raise_failure
 from gnuradio.tbra._frame_buffer import frame_buffer
 from gnuradio.tbra._frame_sync import frame_sync
 from gnuradio.tbra._id_source import id_source
+from gnuradio.tbra._inventory import inventory
 from gnuradio.tbra._json import json_line
 from gnuradio.tbra._link import link
 from gnuradio.tbra._occasion_mapper import occasion_mapper
@@ -17,6 +18,7 @@ from gnuradio.tbra._reader import reader
 from gnuradio.tbra._recording_sink import recording_sink
 from gnuradio.tbra._recording_source import recording_source
 from gnuradio.tbra._report_sink import report_sink
+from gnuradio.tbra._simulated_tags import simulated_tags
 from gnuradio.tbra._tensor_reshape import tensor_reshape
 
 # So that `from gnuradio import tbra` is all that a flowgraph needs.
@@ -39,6 +41,7 @@ __all__ = [
     "frame_buffer",
     "frame_sync",
     "id_source",
+    "inventory",
     "json_line",
     "link",
     "occasion_mapper",
@@ -47,5 +50,6 @@ __all__ = [
     "recording_sink",
     "recording_source",
     "report_sink",
+    "simulated_tags",
     "tensor_reshape",
 ]

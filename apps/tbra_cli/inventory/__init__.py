@@ -1,0 +1,1 @@
+"""What `tbra inventory` reads and writes: lists of EPCs, and its lines and tables."""
