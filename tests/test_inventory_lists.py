@@ -38,6 +38,8 @@ def grouped(epc, size, mark):
         f"EPC\nwhen\ttag\n2024-03-01 10:00:00\t{A}\n2024-03-01 10:00:01\t{B}\n2024-03-01 10:00:02\t{C}\n",
         f"{A}   21.5 dB  antenna 0     0.203 s  {URI}\n{B}    9.0 dB  antenna 1     0.203 s\n{C}   30.1 dB\n",
         json.dumps([A, B, {"epc": C}], indent=1),
+        f'# shelf 4\r{{"epc": "{A}", "uri": "{URI}"}},\r{{"epc": "{B}"}},\r{{"epc": "{C}"}}',
+        f'Item,EPC\n"Tea,\nloose",{A}\nJam,{B}\nOat,{C}\n',
         "".join(json.dumps({"epc": each, "snr_db": 3}) + "\n" for each in (A, B, C)),
     ],
 )
@@ -69,6 +71,7 @@ def test_a_row_without_an_epc_is_passed_over_aloud(capsys):
         (f"{A}\n{A[:12]}O{A[13:]}\n", "line 2: .* is not an EPC in hex"),
         (f"{A}\nurn:epc:id:sgtin:1.2\n", "line 2: .* not a valid GS1 URI"),
         (f"{A},{C}\n{B},{C}\n", "columns 1 and 2"),
+        (f'EPC,Item\n{A},"Tea\n{B},Jam\n{C},Oat\n', "quote not closed"),
         ("", "holds none"),
         ("PK\x03\x04", "save the sheet as CSV"),
         ('{"tag": 1}', "as JSON"),

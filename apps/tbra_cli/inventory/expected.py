@@ -4,6 +4,7 @@ import csv
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 from tbra import InputError
@@ -17,13 +18,16 @@ Entry = bytes | str  # an EPC, or its pure identity URI
 _Row = tuple[int, list[str]]  # a line's number, and its cells
 
 _DELIMITERS = ",;\t| "
+_SAMPLE = 300  # lines by which the delimiter is chosen
+_REMARKS = ("#", "//", "```")
 _SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_PADDING = " \t\"'\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}‘’“”"
+_PADDING = " \n\t\"'\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}‘’“”"
 _HEADING = re.compile(r"(tag|rfid)?[ _-]*(epcs?|payloads?)([ _-]*\(?(hex|id|code|number|96)\)?)?", re.IGNORECASE)
 _GROUPING = re.compile(r"[\s:_-]")
 _HEX = re.compile(r"(?:0x)?((?:[0-9a-f]{2})+)", re.IGNORECASE)
 _ROUNDED = re.compile(r"\d[\d.,]*E\+\d+", re.IGNORECASE)
 _MISTYPED_HEX = re.compile(r"[0-9a-f]+\w?[0-9a-f]*", re.IGNORECASE)
+_WHOLE_EPC = re.compile(r"[0-9a-f]{24}|urn:epc:", re.IGNORECASE)
 _USUAL_BYTES = 12  # an EPC of this length or more is whole, even if the tags pad it with zeros
 
 
@@ -46,10 +50,11 @@ class _List:
         self._bytes = payload_bytes
 
     def read(self, text: str) -> set[Entry]:
-        if (values := _json_values(text)) is not None:
+        lines = ["" if line.lstrip().startswith(_REMARKS) else line for line in re.split(r"\r\n|\r|\n", text)]
+        if (values := _json_values("\n".join(lines))) is not None:
             return set(self._entries([(number, [value]) for number, value in enumerate(values, 1)], 0, "entry"))
-        lines = ["" if line.lstrip().startswith("#") else line for line in re.split(r"\r\n|\r|\n", text)]
-        rows = max((_split(lines, each) for each in _DELIMITERS if each in text or each == ","), key=self._merit)
+        sample = list(islice(filter(None, lines), _SAMPLE))
+        rows = _split(lines, max(_DELIMITERS, key=lambda delimiter: self._merit(sample, delimiter)))
         if len(rows) == 1 and all(self._parse(cell) for cell in rows[0][1] if cell):  # all on one line
             rows = [(rows[0][0], [cell]) for cell in rows[0][1]]
         for index, (_, cells) in enumerate(rows):
@@ -60,8 +65,12 @@ class _List:
                 return set(self._entries(rows[index + 1 :], named[0]))
         return set(self._entries(rows, self._column(rows)))
 
-    def _merit(self, rows: list[_Row]) -> int:
+    def _merit(self, lines: list[str], delimiter: str) -> int:
         """How well a delimiter fits."""
+        try:
+            rows = _split(lines, delimiter)
+        except csv.Error:  # a cell is too long
+            return -1
         return sum(bool(self._parse(cell) or _HEADING.fullmatch(cell)) for _, cells in rows for cell in cells)
 
     def _heads(self, rows: list[_Row], column: int) -> bool:
@@ -87,6 +96,8 @@ class _List:
         has_begun, skipped = False, []
         for number, cells in rows:
             cell = cells[column] if column < len(cells) else ""
+            if any("\n" in each and _WHOLE_EPC.search(each) for each in cells):
+                raise InputError(f"{unit} {number}: a cell runs over several lines with EPCs: is a quote not closed?")
             if entry := self._parse(cell):
                 has_begun = True
                 yield entry
@@ -133,7 +144,7 @@ class _List:
 
 def _split(lines: list[str], delimiter: str) -> list[_Row]:
     """The rows that are not empty. A cell loses its quotes, also those of a spreadsheet's ="…"."""
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     rows = [(reader.line_num, [cell.lstrip("=" + _PADDING).rstrip(_PADDING) for cell in row]) for row in reader]
     return [row for row in rows if any(row[1])]
 
@@ -144,7 +155,8 @@ def _json_values(text: str) -> list[str] | None:
         return None
     try:
         is_array = text.lstrip().startswith("[")
-        items = json.loads(text) if is_array else [json.loads(line) for line in text.split("\n") if line.strip()]
+        lines = [line.rstrip(", ") for line in text.split("\n") if line.strip()]
+        items = json.loads(text) if is_array else map(json.loads, lines)
         return [(item["epc"] if isinstance(item, dict) else item).strip() for item in items]
     except (ValueError, KeyError, AttributeError, RecursionError):
         raise InputError('as JSON it must be an array, or one object a line, of texts or of {"epc": text}') from None
