@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -85,11 +86,9 @@ def select(result: Result, indices: np.ndarray) -> Result:
     """The result with only the IDs at these indices, in their order."""
     arrays = {name: getattr(result, name) for name in ("gains", "probabilities", *_OFFSETS)}
     lists = {name: getattr(result, name) for name in ("ids", "payloads")}
-    return replace(
-        result,
-        **{name: np.asarray(values)[indices] for name, values in arrays.items() if values is not None},
-        **{name: [values[index] for index in indices] for name, values in lists.items() if values is not None},
-    )
+    chosen: dict[str, Any] = {name: np.asarray(each)[indices] for name, each in arrays.items() if each is not None}
+    chosen |= {name: [each[index] for index in indices] for name, each in lists.items() if each is not None}
+    return replace(result, **chosen)
 
 
 def finished(result: Result, scale: float, antennas: tuple[int, ...], has_payloads: bool = False) -> Result:

@@ -18,23 +18,26 @@ from tbra.decoders.blind.detection import Detection, Hints
 from tbra.decoders.blind.selection import select
 from tbra.decoders.blind.verdict import Account, judge
 from tbra.decoders.result import Result
-from tbra.errors import check_real
+from tbra.errors import check_int, check_real
 from tbra.scheme.scheme import Scheme
 
 
 @dataclass(frozen=True)
 class BlindSettings:
-    """The one setting of `cpd` and `dictionary`.
+    """The settings of `cpd` and `dictionary`.
 
     Attributes:
         confidence: an ID is reported if its probability is above this. Higher values give fewer false IDs
             and more missed ones.
+        threads: that share the payloads of one frame. The result is the same with any number.
     """
 
     confidence: float = 0.5
+    threads: int = 1
 
     def __post_init__(self) -> None:
         check_real("confidence", self.confidence, *limits.CONFIDENCE)
+        check_int("threads", self.threads, 1, limits.MAX_WORKERS)
 
 
 class Reading(Protocol):

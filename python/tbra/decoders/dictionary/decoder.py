@@ -40,6 +40,13 @@ class DictionaryDecoder(BlindDecoder):
         if reason := refusal(scheme):
             raise SettingError(reason)
 
+    def warm_up(self) -> None:
+        super().warm_up()
+        if self.scheme.payload_bytes:
+            from tbra.decoders.payload.stage import warm_up
+
+            warm_up()
+
     def _read(self, frame: np.ndarray, noise_hints: np.ndarray | None, devices: int | None) -> Result:
         if not self.scheme.is_backscatter:
             return super()._read(frame, noise_hints, devices)
@@ -52,7 +59,9 @@ class DictionaryDecoder(BlindDecoder):
             return self._judged(reading, noise_hints)
         # A key will tell which of the doubtful IDs are real.
         found = judge(read(reading), noise_hints, LEAST_PROBABILITY, keep_doubtful=True)
-        return read_payloads(self.scheme, reading.equalised(frame), found, self.settings.confidence)
+        return read_payloads(
+            self.scheme, reading.equalised(frame), found, self.settings.confidence, self.settings.threads
+        )
 
     def _detect(self, frame: np.ndarray, hints: Hints) -> Detection:
         propagation, denoiser, tracker = state = self._prepare(frame, hints)

@@ -16,6 +16,7 @@ from tbra.scheme.scheme import Scheme
 
 MAX_ITERATIONS = 40
 
+_RANGE = 1e-5  # of the strongest tag's power: the least noise, as no reply is drawn more exactly
 _CYCLE = 3  # iterations: the tags that have been read are fitted only in the last of them
 _GROUP = 256  # tags in one job
 # A cycle has stalled if it reads no more than the first share of the tags, and the sum of their bits' variances falls
@@ -23,7 +24,7 @@ _GROUP = 256  # tags in one job
 _FEW_READS, _LITTLE_PROGRESS, _LITTLE_EACH = 0.004, 0.05, 0.1
 _HOPELESS = 20.0  # the sum of a word's variances from which too many of its bits are wrong
 # The flips and the thrift of `Keys.check`, while the bits still improve, and once they do not.
-_MEANWHILE, _FINALLY = (4, 1.0), (10, 1e-3)
+_MEANWHILE, _FINALLY = (4, 0.9), (10, 1e-3)
 
 Map = Callable[[Callable[[Any], None], Iterable[Any]], Iterable[None]]
 
@@ -39,7 +40,8 @@ class Reading:
 
     def __init__(self, scheme: Scheme, frame: np.ndarray, found: Result, each: Map = map) -> None:
         assert found.antenna_noise is not None
-        scales = 1 / np.sqrt(found.antenna_noise * POINTS_PER_BIT / 2)
+        noise = np.maximum(found.antenna_noise, _RANGE * np.max(np.abs(found.gains) ** 2, axis=0))
+        scales = 1 / np.sqrt(noise * POINTS_PER_BIT / 2)
         self._bounds, self._each = block_bounds(scheme), each
         self.tags, self.keys = new_tags(scheme, found, scales), Keys(scheme.payload_bytes)
         rows = to_rows(frame, scales)

@@ -14,7 +14,6 @@ from tbra.scheme.scheme import Scheme
 
 LEAST_PROBABILITY = 0.2  # from which an ID is worth trying: its key will tell
 
-_DOUBTFUL_CONFIDENCE = 0.999  # when a frame does not fit the model, probabilities run high
 _ONLY_NOISE = 1.5  # times the noise: tags that leave no more than this explain the frame
 
 
@@ -32,13 +31,13 @@ def read_payloads(scheme: Scheme, frame: np.ndarray, found: Result, confidence: 
     order = np.argsort(reading.tags.numbers)
     is_read = reading.tags.is_read[order]
     payloads = read_bits(reading.tags.ids, reading.tags.bits < 0)[0][order]
-    if is_read.any() and reading.id_noise < _ONLY_NOISE:
+    if not found.reliable and is_read.any() and reading.id_noise < _ONLY_NOISE:
         found = replace(found, converged=True, residual_is_noise=True, warning="")
 
     assert found.cfos is not None and found.antenna_noise is not None
     snrs = np.sum(np.abs(found.gains) ** 2 / found.antenna_noise, axis=1)
     probabilities = probabilities_after_keys(found.probabilities, is_read, snrs)
-    kept = is_read | (probabilities > (confidence if found.reliable else max(confidence, _DOUBTFUL_CONFIDENCE)))
+    kept = is_read | (probabilities > confidence)
     # The ID stage measures the turn from one occasion to the next, and takes occasions to be as short as its own.
     code = scheme.id_bits, scheme.line_code
     found = replace(

@@ -23,7 +23,7 @@ _MOST_GAIN_STEP = 0.5
 _TINY = 1e-20
 # Of what a soft bit took from its own match, this share is put back. All of it would be right for endless blocks of
 # random pulses; in ours, wrong bits then confirm themselves.
-_OWN_SHARE = 0.8
+_OWN_SHARE = 0.75
 
 # What a bit of unit gain is sensitive to. WIDTH_SIZE couples the width of its edges to the size of its gain.
 SIZE, TIMING, WIDTH_SIZE, WIDTH, UNLIKE, SKEW = range(6)

@@ -24,9 +24,9 @@ _MODEL_ERROR = 1e-3  # of a tag's energy: its waveform is not known better
 # Of the energy of its unknown bits, in each replica by itself: their timings are not known before the bits are. Without
 # it, a strong tag's replicas cancel each other.
 _OWN_ERROR = 0.1
-_FLOOR = 1e-5  # of a channel's power: single precision can invert no wider range
+_FLOOR = 1e-5  # of a variance: single precision can invert no wider range
 # The share of the Onsager term that is used for the bits, and the most of the last residual that it may keep.
-_ONSAGER_SHARE, _MOST_ONSAGER = 0.45, 0.8
+_ONSAGER_SHARE, _MOST_ONSAGER = 0.5, 0.8
 
 
 class Band(NamedTuple):
@@ -80,9 +80,8 @@ class Block:
         self._unknowns = unknowns * (end - first) / (bounds[-1] - bounds[0])
         self._heard = self._rest = np.zeros((len(rows), end - first, 1), np.float32)
         self._heard[:, : heard.shape[1], 0] = heard
-        self._residual = self._heard[..., 0] @ self._band.transform
-        self._least_noise = np.maximum(1, _FLOOR * np.mean(self._residual**2, axis=1))
-        self.noise, self._onsager = self._least_noise.copy(), 0.0
+        self._residual = np.zeros((len(rows), self._band.transform.shape[1]), np.float32)
+        self.noise, self._onsager = np.ones(len(rows), np.float32), 0.0
         self._colour = self._weights = np.ones(self._residual.shape[1], np.float32)
         self._rest_covariance = self._inverse = np.zeros((len(rows), len(rows)), np.float32)
 
@@ -93,7 +92,7 @@ class Block:
     def invert(self, active: Tags) -> None:
         """Bring the inverse of the occasions' covariance up to date."""
         self._inverse = self._rest_covariance + self._covariance(active)
-        self._inverse.flat[:: len(self.noise) + 1] += self.noise
+        self._inverse.flat[:: len(self.noise) + 1] += self.noise + _FLOOR * self._inverse.diagonal()
         lapack.invert(self._inverse)
 
     def whiten(self, active: Tags, whitened: np.ndarray) -> None:
@@ -121,7 +120,7 @@ class Block:
         # A residual that is smaller than the model says has been overfitted, and earns no more trust.
         self._weights = np.minimum(weights, self._colour)
         measured, expected = scaled**2 @ self._colour / len(weights), self._inverse.diagonal()
-        self.noise = np.maximum(self.noise + _NOISE_STEP * (measured / expected - 1) / expected, self._least_noise)
+        self.noise = np.maximum(self.noise + _NOISE_STEP * (measured / expected - 1) / expected, 1)
 
     def _less(self, rows: np.ndarray, tags: Tags) -> np.ndarray:
         rows = rows.copy()
