@@ -55,7 +55,8 @@ def make_candidates(
 
 def take(tags: Candidates, which: np.ndarray) -> Candidates:
     """Those that an index or a mask picks."""
-    return Candidates(*(field[which] for field in tags))
+    which = np.flatnonzero(which) if which.dtype == bool else which
+    return Candidates(*[field.take(which, axis=0) for field in tags])
 
 
 def joined(tags: Candidates, more: Candidates) -> Candidates:

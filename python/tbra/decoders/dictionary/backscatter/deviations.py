@@ -60,38 +60,39 @@ class Deviations:
 
     def __init__(self, count: int) -> None:
         self._count, self._freedom = count, np.zeros(count)
-        self._variances, self._slope_variance = np.zeros(6), 0.0
+        # For each kind, what `_prior` gives.
+        self._slopes, self._edges, self._jitters = np.zeros(2), np.zeros((3, 2)), np.zeros((3, 2))
 
     def any(self) -> bool:
         """Whether any kind stands out from the noise."""
-        return bool(self._slope_variance or self._variances.any())
+        return bool(self._slopes[0] or self._edges[:, 0].any() or self._jitters[:, 0].any())
 
-    def learn(self, tags: Candidates, shapes: np.ndarray, weights: np.ndarray, beliefs: Beliefs) -> float:
-        """Learn the priors, and take a Gauss-Newton step on the tags' slopes and edges. Returns the nats gained."""
+    def learn(self, tags: Candidates, shapes: np.ndarray, weights: np.ndarray, beliefs: Beliefs) -> None:
+        """Learn the priors from these tags."""
         occasions = beliefs.occasions[tags.patterns]
-        gains, times = self._reply_gains(tags, occasions), self._times(occasions)
-        matches = correlate(beliefs.whitened.reshape(-1, *weights.shape) * weights, occasions, shapes)
-        norms = _norms(shapes, weights)
-        gradients, curvatures = _terms(gains, matches, norms)
-
-        # What spans a tag's replicas meets disturbances that are correlated between them.
-        ramps = np.zeros((len(times), self._count))
-        np.put_along_axis(ramps, occasions, times, axis=1)
-        precisions = np.sum(ramps @ beliefs.inverse * ramps, axis=1) + 1e-30
-        turning = np.sum(gradients[::-1, :, :, SHAPE] * times, axis=2), curvatures[::-1, :, :, SHAPE].mean(axis=2)
-        self._slope_variance, gained = _step(tags.slopes, turning[0], turning[1] * precisions)
-        most = _MOST_TURN / np.maximum(times.std(axis=1), 1e-9)
-        np.clip(tags.slopes, -most, most, out=tags.slopes)
-
-        for kind, values in enumerate(tags.edges.T, 3):
-            along = curvatures[..., kind].mean(axis=2) * beliefs.precisions[tags.patterns]
-            self._variances[kind], more = _step(values, gradients[..., kind].sum(axis=2), along)
-            gained += more
+        gradients, curvatures = self._terms(tags, shapes, weights, beliefs, (1, 1j))
+        self._slopes = _prior(tags.slopes, *self._turning(occasions, gradients[::-1], curvatures[::-1], beliefs))
+        along = curvatures.mean(axis=2) * beliefs.precisions[tags.patterns, None]
+        edges = map(_prior, tags.edges.T, gradients.sum(axis=2).transpose(2, 0, 1)[3:], along.transpose(2, 0, 1)[3:])
         # The mean over the replicas is the tag's own gain and timing.
-        gradients -= gradients.mean(axis=2, keepdims=True)
+        gradients = gradients - gradients.mean(axis=2, keepdims=True)
         curvatures *= beliefs.inverse.diagonal()[occasions, None]
-        for kind in range(3):
-            self._variances[kind] = _prior(tags.jitters[..., kind], gradients[..., kind], curvatures[..., kind])[0]
+        jitters = [_prior(tags.jitters[..., n], gradients[..., n], curvatures[..., n]) for n in range(3)]
+        self._jitters, self._edges = np.array(jitters), np.array(list(edges))
+
+    def fit_tags(self, tags: Candidates, shapes: np.ndarray, weights: np.ndarray, beliefs: Beliefs) -> float:
+        """Take a Gauss-Newton step on the tags' slopes and edges, in place. Returns the nats gained."""
+        occasions, gained = beliefs.occasions[tags.patterns], 0.0
+        if self._slopes[0] or tags.slopes.any():
+            terms = self._terms(tags, tags.shapes[:, [SHAPE]], weights, beliefs, (1j,))
+            gradients, curvatures = self._turning(occasions, *terms, beliefs)
+            gained += _step(tags.slopes, gradients[0], curvatures[0], *self._slopes)
+            most = _MOST_TURN / np.maximum(self._times(occasions).std(axis=1), 1e-9)
+            np.clip(tags.slopes, -most, most, out=tags.slopes)
+        if self._edges[:, 0].any() or tags.edges.any():
+            gradients, curvatures = self._terms(tags, shapes[:, 3:].copy(), weights, beliefs, (1,))
+            along = curvatures[0, :, 0] * beliefs.precisions[tags.patterns, None]
+            gained += _step(tags.edges, np.einsum("krs->ks", gradients[0]), along, *self._edges.T)
         return gained
 
     def fit_replies(
@@ -101,16 +102,16 @@ class Deviations:
 
         Returns (N,): the share of each occasion's dimensions that the jitters use up.
         """
-        variances, noise = self._variances[:3], noise / (1 - self._freedom) ** 2
+        variances, noise = self._jitters[:, 0], noise / (1 - self._freedom) ** 2
         gains, norms = self._reply_gains(tags, occasions).view(np.float32), _norms(tags.shapes, weights)
-        curvatures = gains**2 @ norms.swapaxes(1, 2)
+        curvatures = np.asarray(sum(gains[..., c, None] ** 2 * norms[:, None, :, c] for c in range(len(weights))))
         ridges = (noise[occasions, None] / (2 * variances + 1e-20)).astype(np.float32)
         most = _LINEAR * np.sqrt(norms[:, [SHAPE], 0] / norms[..., 0])
         rows, lanes = left.reshape(*left.shape[:2], -1, LANES), weights.reshape(len(weights), -1, LANES)
         for _ in range(_SWEEPS):
             _gauss_seidel(rows, occasions, lanes, tags.shapes, gains, curvatures, ridges, most, tags.jitters)
-        tags.jitters[:] -= tags.jitters.mean(axis=1, keepdims=True)
-        freedoms = np.sum(curvatures / (curvatures + ridges), axis=2) * (1 - 1 / occasions.shape[1])
+        tags.jitters[:] -= np.einsum("krs->ks", tags.jitters)[:, None] / occasions.shape[1]
+        freedoms = np.einsum("krs->kr", curvatures / (curvatures + ridges)) * (1 - 1 / occasions.shape[1])
         freedom = np.bincount(occasions.ravel(), freedoms.ravel(), self._count) / left[0].size
         self._freedom = np.minimum(freedom, _MOST_FREEDOM)
         return self._freedom
@@ -120,13 +121,34 @@ class Deviations:
         gains = self._reply_gains(tags, occasions)
         values = np.concatenate([tags.jitters, tags.edges[:, None].repeat(gains.shape[1], axis=1)], axis=2)
         amounts = values[..., None] * gains.view(np.float32)[:, :, None]
-        amounts[:, :, SHAPE] += (gains - gains.mean(axis=1, keepdims=True)).view(np.float32)
+        if tags.slopes.any():
+            amounts[:, :, SHAPE] += (gains - gains.mean(axis=1, keepdims=True)).view(np.float32)
         return spread(amounts, occasions, shapes, self._count)
 
     def first_gains(self, tags: Candidates, occasions: np.ndarray) -> np.ndarray:
         """(K, A) complex: the gains in the frame's first occasion."""
         turns = np.exp(1j * tags.slopes[:, None] * occasions / self._count)
         return tags.gains.view(np.complex64) / turns.mean(axis=1, keepdims=True)
+
+    def _terms(
+        self, tags: Candidates, shapes: np.ndarray, weights: np.ndarray, beliefs: Beliefs, turns: tuple[complex, ...]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """(D, K, replicas, S) each: half the gradients and curvatures along the gains times each of D `turns`."""
+        occasions = beliefs.occasions[tags.patterns]
+        matches = correlate(beliefs.whitened.reshape(-1, *weights.shape) * weights, occasions, shapes)
+        gains = np.multiply.outer(np.array(turns, np.complex64), self._reply_gains(tags, occasions)).view(np.float32)
+        norms, axes = _norms(shapes, weights)[:, None], range(len(weights))
+        gradients = sum(gains[..., c, None] * matches[..., c] for c in axes)
+        return np.asarray(gradients), np.asarray(sum(gains[..., c, None] ** 2 * norms[..., c] for c in axes)) + 1e-20
+
+    def _turning(
+        self, occasions: np.ndarray, gradients: np.ndarray, curvatures: np.ndarray, beliefs: Beliefs
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """(D, K) each: the `_terms` of a phase that turns over the replicas, whose disturbances are correlated."""
+        times, ramps = self._times(occasions), np.zeros((len(occasions), self._count))
+        np.put_along_axis(ramps, occasions, times, axis=1)
+        precisions = np.einsum("kn,kn->k", ramps @ beliefs.inverse, ramps) + 1e-30
+        return np.sum(gradients[..., SHAPE] * times, axis=2), curvatures[..., SHAPE].mean(axis=2) * precisions
 
     def _times(self, occasions: np.ndarray) -> np.ndarray:
         """(K, replicas): in frames, from each tag's mean."""
@@ -135,11 +157,11 @@ class Deviations:
 
     def _reply_gains(self, tags: Candidates, occasions: np.ndarray) -> np.ndarray:
         """(K, replicas, A) complex64: each reply's gain, as far as the tag is likely."""
-        turns = np.ones((1, occasions.shape[1]))
-        if tags.slopes.any():
-            turns = np.exp(1j * tags.slopes[:, None] * self._times(occasions))
-        turns = turns * (tags.presences[:, None] / turns.mean(axis=1, keepdims=True))
-        return turns.astype(np.complex64)[..., None] * tags.gains.view(np.complex64)[:, None]
+        gains = (tags.gains * tags.presences[:, None].astype(np.float32)).view(np.complex64)[:, None]
+        if not tags.slopes.any():
+            return gains.repeat(occasions.shape[1], axis=1)
+        turns = np.exp(1j * tags.slopes[:, None] * self._times(occasions))
+        return (turns / turns.mean(axis=1, keepdims=True)).astype(np.complex64)[..., None] * gains
 
 
 def _norms(shapes: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -147,22 +169,17 @@ def _norms(shapes: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return (shapes.reshape(-1, weights.shape[1]) ** 2 @ weights.T**2).reshape(*shapes.shape[:2], len(weights)) + 1e-20
 
 
-def _terms(gains: np.ndarray, matches: np.ndarray, norms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(2, K, replicas, S) each: half the gradients and curvatures, along the gains and at right angles to them."""
-    both = np.array([gains, 1j * gains]).view(np.float32)
-    return np.einsum("dkrc,krsc->dkrs", both, matches), both**2 @ norms.swapaxes(1, 2) + 1e-20
-
-
-def _step(values: np.ndarray, gradients: np.ndarray, curvatures: np.ndarray) -> tuple[float, float]:
-    """Move values to their posterior mean. Returns the variance of their prior, and the nats gained."""
-    variance, noise = _prior(values, gradients, curvatures)
+def _step(
+    values: np.ndarray, gradients: np.ndarray, curvatures: np.ndarray, variance: np.ndarray, noise: np.ndarray
+) -> float:
+    """Move values to their posterior mean. Returns the nats gained."""
     ridge = noise / (2 * variance + 1e-30)
-    moves = (gradients[0] - ridge * values) / (curvatures[0] + ridge)
+    moves = (gradients - ridge * values) / (curvatures + ridge)
     values += moves
-    return variance, float(curvatures[0] @ moves**2) / noise
+    return float(np.sum(curvatures * moves**2 / noise))
 
 
-def _prior(values: np.ndarray, gradients: np.ndarray, curvatures: np.ndarray) -> tuple[float, float]:
+def _prior(values: np.ndarray, gradients: np.ndarray, curvatures: np.ndarray) -> np.ndarray:
     """The likeliest variance of some values, or 0 if it is not significant; and how many times noisier they are."""
     gradients, curvatures = gradients.astype(float), curvatures.astype(float)
     # Nothing physical moves a reply at right angles, so that direction shows the noise.
@@ -173,7 +190,7 @@ def _prior(values: np.ndarray, gradients: np.ndarray, curvatures: np.ndarray) ->
         for _ in range(3):  # Fisher scoring
             weights = (variance + errors) ** -2
             variance = max(float(np.vdot(excess, weights) / weights.sum()), 0.0)
-    return variance, noise
+    return np.array([variance, noise])
 
 
 @kernel

@@ -10,7 +10,7 @@ from tbra.decoders.dictionary.backscatter.replicas import correlate, energies
 from tbra.decoders.dictionary.backscatter.replies import SHAPE
 
 # Shares of a reply's power, beyond which its waveform is not known: a stray's, and any other's.
-STRAY_ERROR, _LEAST_ERROR = 1e-2, 1e-5
+STRAY_ERROR, _LEAST_ERROR = 1e-2, 5e-5
 _ERASED = 100.0  # the noise of an occasion that was lost, in a frame whose power is 1
 
 

@@ -28,7 +28,7 @@ class TagModel:
         tags: the K candidates that are likelier to be there than not, as of the last `update`.
         occasions: (K, replicas): theirs.
         strays: the tags that are not in their own occasions.
-        residual: (N, C, W): what all of those leave, as of the last `correct`.
+        residual: (N, C, W): what all of those leave.
         dimensions, size: the complex dimensions of an occasion, and of the frame.
     """
 
@@ -43,6 +43,7 @@ class TagModel:
         self.size = scheme.occasions * self.dimensions
         self.tags, self.occasions, self.residual = self.denoiser.tags, self.entries.occasions[:0], self.coordinates.rows
         self.strays: list[Stray] = []
+        self._replies, self._faults = np.zeros((2, *self.residual.shape), np.float32)
         self._directions: np.ndarray | None = None
 
     @property
@@ -61,24 +62,23 @@ class TagModel:
         """Follow a change in the denoiser's candidates."""
         self.tags, self._directions = take(self.denoiser.tags, self.denoiser.tags.presences > FOUND), None
         self.occasions = self.entries.occasions[self.tags.patterns]
-        self.correct()
+        gains = self.tags.gains[:, None, None].repeat(self.scheme.replicas, axis=1)
+        replies = spread(gains, self.occasions, self.tags.shapes[:, [SHAPE]], len(self.residual))
+        self._replies = replies * self.coordinates.weights
+        self._subtract()
 
     def correct(self) -> None:
-        """Give the propagation the frame as ideal tags on an ideal link would have made it."""
-        tags, listed, weights = self.tags, self.denoiser.tags, self.coordinates.weights
-        rows = self.coordinates.rows * self.propagation.levels.repeat(2).astype(np.float32)[:, None]
+        """Follow a change in the tags' deviations, the link or the strays."""
+        tags, listed, found = self.tags, self.denoiser.tags, self.denoiser.tags.presences > FOUND
+        self._faults[:] = 0
         if self.deviations.any():
-            found = listed.presences > FOUND
             listed.slopes[found], listed.edges[found], listed.jitters[found] = tags.slopes, tags.edges, tags.jitters
-            rows -= self.deviations.frame(tags, self.occasions, self.directions) * weights
+            self._faults += self.deviations.frame(tags, self.occasions, self.directions) * self.coordinates.weights
         if self.response.taps.any():
-            rows -= self.response.frame(tags, self.occasions)
+            self._faults += self.response.frame(tags, self.occasions)
         for stray in self.strays:
-            rows[stray.occasions] -= stray.rows(self.coordinates)
-        self.propagation.frame[:] = rows.reshape(self.propagation.frame.shape)
-        gains = tags.gains[:, None, None].repeat(self.scheme.replicas, axis=1)
-        self.residual = rows - spread(gains, self.occasions, tags.shapes[:, [SHAPE]], len(rows)) * weights
-        self.residual[self.coordinates.erased] = 0
+            self._faults[stray.occasions] += stray.rows(self.coordinates)
+        self._subtract()
 
     def replace(self, dropped: np.ndarray, added: list[Candidates]) -> None:
         """Take the tags of a (K,) mask out of the candidates and the beliefs, and put others in."""
@@ -94,6 +94,7 @@ class TagModel:
             means[tags.patterns] += mean_replies(tags, weights)
         self.denoiser.searching = True
         self.update()
+        self.correct()
 
     def follow_crowding(self) -> None:
         """Carry the beliefs and the candidates over to new coordinates, if the unknown tags' power has changed."""
@@ -106,9 +107,17 @@ class TagModel:
         means = propagation.beliefs.means.reshape(-1, *coordinates.weights.shape)
         between = old.inverse @ coordinates.whitening.matrix
         for axis, (before, after) in enumerate(zip(old.weights, coordinates.weights, strict=True)):
-            means[:, axis] = means[:, axis] @ (between * after / before[:, None])
+            for rows in (means, self._faults):
+                rows[:, axis] = rows[:, axis] @ (between * after / before[:, None])
         # Only found tags are taken from a view before they are fitted anew.
         found = tags.presences > FOUND
         tags.shapes[found] = product(tags.shapes[found], between)
         propagation.beliefs.variances[:] *= coordinates.energy / self.denoiser.energy
         self.denoiser.energy = coordinates.energy
+
+    def _subtract(self) -> None:
+        """Give the propagation the frame as ideal tags on an ideal link would have made it, and find the residual."""
+        rows = self.coordinates.rows * self.propagation.levels.repeat(2).astype(np.float32)[:, None] - self._faults
+        self.propagation.frame[:] = rows.reshape(self.propagation.frame.shape)
+        self.residual = rows - self._replies
+        self.residual[self.coordinates.erased] = 0

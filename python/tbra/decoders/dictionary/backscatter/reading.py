@@ -83,7 +83,9 @@ class TagReading:
     def explain(self) -> bool:
         model, stalled = self._model, self._has_stalled()
         ending = self._settled or stalled
-        if ending or model.strays or self._changes or self._round in _CHECKS[1:]:
+        # While a crowd is still being found, all of its fit is suspect.
+        due = self._round in _CHECKS[1 + (len(model.occasions) > 2 * len(model.residual)) * 2 :]
+        if ending or due or model.strays or self._changes:
             stories = Stories(model)
             suspects = stories.suspects(_SUSPECTS + 2 * self._changes)
             if suspects and self._may_differ:
@@ -106,10 +108,10 @@ class TagReading:
         measure_patterns(beliefs, np.zeros(len(beliefs.precisions), np.float32))
         strongest = take(model.tags, np.argsort(-model.tags.scores)[:_STRONGEST])
         gained = model.response.learn(strongest, beliefs)
-        if not model.deviations.any():
-            model.deviations.learn(strongest, directions(strongest, model.coordinates), weights, beliefs)
-        if model.deviations.any():
-            gained += model.deviations.learn(model.tags, model.directions, weights, beliefs)
+        had_any = model.deviations.any()
+        model.deviations.learn(strongest, directions(strongest, model.coordinates), weights, beliefs)
+        if had_any or model.deviations.any():
+            gained += model.deviations.fit_tags(model.tags, model.directions, weights, beliefs)
             before = energies(left)
             noise = np.maximum(before / model.dimensions, model.noise_var) + errors.known_errors(model)
             freedom = model.deviations.fit_replies(model.tags, model.occasions, weights, left, noise)

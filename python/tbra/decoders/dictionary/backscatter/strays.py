@@ -47,6 +47,7 @@ class Stories:
         self._energies = energies(self._replies) + 1e-30
         self._phases = model.tags.gains / np.linalg.norm(model.tags.gains, axis=1, keepdims=True).clip(1e-30)
         self._kept = np.ones(len(self._occasions), bool)
+        self._doubted = ~self._kept
         self._regular: list[Candidates] = []
         self._strays: list[Stray] = []
 
@@ -59,12 +60,13 @@ class Stories:
         misfits += _beyond_chance(energies(rows.sum(axis=1)) / replicas, noise, model.dimensions)
         # Pieces may fit together well. They have a neighbour in clock that shares their phase and occasions.
         order, own = np.argsort(model.tags.clocks), replicas * self._energies
-        for first, second in ((order[:-lag], order[lag:]) for lag in (1, 2, 3)):
+        lags = (1, 2, 3) if model.strays or len(own) < 2 * len(self._noise) else ()  # a crowd has such pairs by chance
+        for first, second in ((order[:-lag], order[lag:]) for lag in lags):
             shared = np.sum(self._occasions[first, :, None] == self._occasions[second, None], axis=(1, 2))
             alike = (2 * shared >= replicas) & (model.tags.clocks[second] - model.tags.clocks[first] < _SAME_CLOCK)
             alike &= np.abs(np.sum(self._phases[first] * self._phases[second], axis=1)) > _SAME_PHASE
             misfits[first[alike]] += np.minimum(own[first], own[second])[alike]
-        poor = np.flatnonzero(misfits > _MISFIT * own)
+        poor = np.flatnonzero(misfits > np.maximum(_MISFIT * own, _STRAY_COST * noise))
 
         loud = _beyond_chance(energies(self._residual), self._noise, model.dimensions)
         loud[loud < _MISFIT * np.bincount(self._occasions.ravel(), self._energies.repeat(replicas), len(loud))] = 0
@@ -90,7 +92,7 @@ class Stories:
 
         model.strays = self._strays
         if earlier or self._strays or self._regular:
-            model.replace(~self._kept, self._regular)
+            model.replace(~self._kept | self._doubted, self._regular)
             errors.count_errors(model, errors.occasion_cavities(model), np.zeros(len(self._noise)))
         return np.count_nonzero(~self._kept) + len(self._regular) + abs(len(self._strays) - len(earlier))
 
@@ -123,6 +125,9 @@ class Stories:
             return  # it is a strong tag's error
         tag.scores[0] = np.vdot(reply, reply) * np.sum(1 / self._noise[present])
         self._residual, self._kept[replaced] = heard, False
+        if replaced:  # what made up for their errors must win its place again
+            near = 2 * self._shared(np.append(present, self._occasions[replaced])) >= len(own)
+            self._doubted |= near & (self._energies < _MISFIT * np.vdot(reply, reply))
         if present is own:
             self._regular.append(tag)
             return
@@ -161,7 +166,7 @@ class Stories:
 
     def _shared(self, occasions: np.ndarray) -> np.ndarray:
         """(K,): how many of these occasions each tag has."""
-        return np.bincount(occasions, minlength=len(self._noise)).clip(0, 1)[self._occasions].sum(axis=1)
+        return (np.bincount(occasions, minlength=len(self._noise)) > 0)[self._occasions].sum(axis=1)
 
     def _gained(self, before: np.ndarray, after: np.ndarray, occasions: np.ndarray | slice) -> float:
         """The nats by which one (n, C, W) residual of these occasions is likelier than another."""
