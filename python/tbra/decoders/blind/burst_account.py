@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from tbra.decoders.blind.detection import Detection, prior_odds
 from tbra.decoders.blind.explanation import Explanation
 from tbra.decoders.blind.interference import power
-from tbra.decoders.blind.mismatch import better_mapping
+from tbra.decoders.blind.mismatch import LOUDEST, burst_mapping
 from tbra.decoders.blind.offsets import MAX_TURN
 from tbra.decoders.blind.own_errors import signal_to_error
 from tbra.decoders.blind.phantoms import are_mistimed, has_phantoms
@@ -40,8 +40,7 @@ def account(known: Explanation, found: Detection, noise_hint: float) -> Account:
     negligible = power(known.residual) < max(_NEGLIGIBLE, noise_hint / 4)
     left = float(np.array([leftover(each, known.freedom()) for each in known.residual]) @ (1 / known.noise))
     is_noise = negligible or (left <= _HARMLESS_LEFTOVER * snrs.max(initial=0) and _are_named(known, found, detected))
-    # Only a few devices can be rebuilt from wrong IDs.
-    mapping = _other_mapping(known) if not is_noise or len(fit.ids) < known.scheme.occasions else ""
+    mapping = _other_mapping(known) if not is_noise or _in_pieces(known) else ""
     listed = Result(
         ids=fit.ids.tolist(),
         gains=fit.gains,
@@ -83,10 +82,18 @@ def _are_named(known: Explanation, found: Detection, detected: np.ndarray) -> bo
     )
 
 
+def _in_pieces(known: Explanation) -> bool:
+    """Whether the IDs may be pieces of other devices: they are few, or crowd into fewer patterns than chance would."""
+    count, patterns = len(known.fit.ids), math.prod(known.scheme.codebook_sizes)
+    return count < known.scheme.occasions or known.fit.groups.max() < -0.85 * patterns * math.expm1(-count / patterns)
+
+
 def _other_mapping(known: Explanation) -> str:
     """In the frame as it was heard: cleaning takes the devices of another mapping for interference."""
     best = int(known.noise.argmin())
-    return better_mapping(known.scheme, known.heard[best], known.fit.ids, known.fit.gains[:, best], known.noise[best])
+    strongest = known.fit.occasions[np.argsort(-np.abs(known.fit.gains[:, best]))[:LOUDEST]]
+    # In a frame of power 1, noise and crosstalk give the best of all IDs an energy of about their number's log.
+    return burst_mapping(known.scheme, known.heard[best], strongest, 3 * known.scheme.id_bits)
 
 
 def _probabilities(

@@ -1,40 +1,42 @@
 """Whether a frame was sent with another mapping than the decoder's.
 
-A few devices can be rebuilt exactly from several IDs of the wrong mapping each, and leave a clean residual.
+A device can be rebuilt exactly from several IDs of the wrong mapping, and leave a clean residual. But demodulate its
+pattern freely, and only the right mapping leads from that ID back to the pattern.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from tbra.decoders.blind.joint_fit import JointFit
 from tbra.decoders.demodulation import estimate_gains, soft_symbols
 from tbra.scheme.mapping import MAPPINGS
 from tbra.scheme.scheme import Scheme
 
-_LOUDEST = 64  # occasions that are demodulated
-_BETTER = 1.2  # times the energy
-_STRONGEST = 16  # decoded IDs that stand beside them
-_SIGNIFICANT = 40.0  # times the noise: far above its own peaks
-_SHARE = 0.03  # of the frame's energy: above what a crowd gives any ID by chance
+LOUDEST = 16  # patterns, or occasions, that are demodulated
 
 
-def better_mapping(scheme: Scheme, frame: np.ndarray, ids: np.ndarray, gains: np.ndarray, noise_var: float) -> str:
-    """The mapping of which one ID explains more of an (N, T) frame than any ID of this one does, or an empty text.
+def votes(scheme: Scheme, ids: np.ndarray, occasions: np.ndarray, energies: np.ndarray) -> dict[str, float]:
+    """For each mapping, the sum of the (n,) energies of the IDs that it puts in their (n, replicas) occasions."""
+    fits = {name: np.all(replace(scheme, mapping=name).occasions_of(ids) == occasions, axis=1) for name in MAPPINGS}
+    return {name: float(energies @ each) for name, each in fits.items()}
 
-    `ids` and `gains`, (K,), are what was decoded.
+
+def burst_mapping(scheme: Scheme, frame: np.ndarray, occasions: np.ndarray, least: float) -> str:
+    """The other mapping that an (N, T) burst seems to use, or an empty text.
+
+    `occasions`, (n, replicas), are those of the strongest decoded IDs. `least` is the energy that must speak for it.
     """
 
-    def best(variant: Scheme, candidates: np.ndarray) -> float:
-        heard = JointFit(variant, candidates, 1).matches(frame[None])
-        return float(np.abs(heard).max()) ** 2 / scheme.energy
+    def demodulated(rows: np.ndarray) -> np.ndarray:
+        return scheme.demodulate(soft_symbols(rows, estimate_gains(rows)))
 
-    loudest = frame[np.argsort(-np.linalg.norm(frame, axis=1))[:_LOUDEST]]
-    spelled = scheme.demodulate(soft_symbols(loudest, estimate_gains(loudest)))
-    other, mapping = max(
-        (best(replace(scheme, mapping=name), spelled), name) for name in MAPPINGS if name != scheme.mapping
-    )
-    if other <= _SHARE * np.vdot(frame, frame).real:
-        return ""
-    own = best(scheme, np.concatenate([spelled, ids[np.argsort(-np.abs(gains))[:_STRONGEST]]]))
-    return mapping if other > _BETTER * own + _SIGNIFICANT * noise_var else ""
+    # A detector may have found nothing, so the loudest occasions propose patterns too.
+    ids = demodulated(frame[np.argsort(-np.linalg.norm(frame, axis=1))[: 2 * LOUDEST]])
+    proposed = [replace(scheme, mapping=name).occasions_of(ids) for name in MAPPINGS]
+    occasions = np.array(sorted(set(map(tuple, np.concatenate([occasions, *proposed]).tolist()))))
+    rows = frame[occasions].sum(axis=1)
+    ids = demodulated(rows)
+    energies = np.abs(np.sum(rows * scheme.symbols(ids), axis=1)) ** 2 / scheme.energy
+    tally = votes(scheme, ids, occasions, energies * (energies > least))
+    best = max(tally, key=tally.__getitem__)
+    return best if tally[best] > 2 * tally[scheme.mapping] else ""

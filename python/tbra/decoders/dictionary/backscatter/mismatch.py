@@ -4,15 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from tbra.decoders.blind.mismatch import LOUDEST, votes
 from tbra.decoders.dictionary.backscatter.candidates import FAINT
 from tbra.decoders.dictionary.backscatter.free_replies import free_replies
 from tbra.decoders.dictionary.backscatter.model import TagModel
 from tbra.scheme.line_code import LINE_CODES
-from tbra.scheme.mapping import MAPPINGS
 from tbra.scheme.scheme import Scheme
 
-_LOUDEST = 16  # patterns
-_MOST = 0.6  # of their energy. One reply of the right line code explains more, unless the frame is crowded.
+_MOST = 0.6  # of the loudest patterns' energy. A reply in the right line code explains more, but for crowds.
 
 
 def other_scheme(model: TagModel) -> Scheme | None:
@@ -21,7 +20,7 @@ def other_scheme(model: TagModel) -> Scheme | None:
     The loudest patterns are demodulated freely. Under the right mapping, their IDs lead back to those very patterns.
     """
     scheme, beliefs = model.scheme, model.propagation.beliefs
-    patterns = np.argsort(-np.einsum("pbl,pbl->p", beliefs.means, beliefs.means))[:_LOUDEST]
+    patterns = np.argsort(-np.einsum("pbl,pbl->p", beliefs.means, beliefs.means))[:LOUDEST]
     spreads = 1 / beliefs.precisions[patterns, None, None]
     views = beliefs.means[patterns] + beliefs.whitened[beliefs.occasions[patterns]].sum(axis=1) * spreads
     views /= np.sqrt(np.maximum(spreads - beliefs.variances[patterns, None, None], model.noise_var / scheme.replicas))
@@ -36,8 +35,9 @@ def other_scheme(model: TagModel) -> Scheme | None:
         if explained.sum() <= max(most, _MOST * heard[heard > FAINT].sum()) and line_code != scheme.line_code:
             continue
         best, most = replace(scheme, line_code=line_code), explained.sum()
-        for mapping in sorted(MAPPINGS, key=lambda name: name != scheme.mapping):
-            variant = replace(best, mapping=mapping)
-            if explained @ np.all(variant.occasions_of(free.ids) == beliefs.occasions[patterns], axis=1) > most / 2:
-                return None if variant == scheme else variant
+        tally = votes(best, free.ids, beliefs.occasions[patterns], explained)
+        mapping = max(tally, key=lambda name: (tally[name], name == scheme.mapping))
+        if tally[mapping] > most / 2:
+            best = replace(best, mapping=mapping)
+            break
     return None if best == scheme else best

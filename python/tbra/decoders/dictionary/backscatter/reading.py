@@ -79,6 +79,7 @@ class TagReading:
         else:
             errors.count_errors(model, errors.occasion_cavities(model), np.zeros(len(model.residual)))
         self._settled &= self._searched and gained < _SETTLED * model.size
+        self._settled |= gained < math.inf and self._finds_the_same()
 
     def explain(self) -> bool:
         model, stalled = self._model, self._has_stalled()
@@ -120,6 +121,11 @@ class TagReading:
             model.correct()
         errors.count_errors(model, left, freedom)
         return gained
+
+    def _finds_the_same(self) -> bool:
+        """Whether two rounds, and so a search, have left the tags and about the noise as they were."""
+        counts, noises = np.transpose(self._history[-3:])
+        return len(counts) == 3 and np.ptp(counts) < 1 and np.ptp(noises) < 2 * _PROGRESS[1] * noises[-1]
 
     def _has_stalled(self) -> bool:
         if len(self._history) <= _STALLED:
