@@ -30,7 +30,7 @@ class Room:
     capacity: float = 1.2
     unreadable: int = 0
     deaf_to_acks: int = 0
-    snr_db: float = 20
+    snr_db: float = 12
     alike: bool = False
     rounds: list = field(default_factory=list)
 
@@ -49,7 +49,9 @@ class Room:
         if self.rng.random() < self.loss:
             return None
         if len(tags) > 1.5 * COUNTABLE[command.q]:
-            return Hearing(COUNTABLE[command.q] // 2, unread_db=(30,) * 3, trouble="the reader is overloaded")
+            # As the real decoder does, it counts half its limit with a few strong IDs, or nothing at all.
+            counted = COUNTABLE[command.q] // 2 * (len(tags) < 100 * COUNTABLE[command.q])
+            return Hearing(counted, unread_db=(30,) * (counted // 4), reliable=False)
         success = 0.95 * bool(command.payload_bytes) / (1 + (len(tags) / self.capacity / LOADS[command.q] / 1.3) ** 8)
         read = tags[(self.rng.random(len(tags)) < success) & (tags >= self.unreadable)]
         reads = tuple(Read(self.payloads[tag].tobytes(), self.snr_db, 0, 0, 0) for tag in read)
@@ -114,6 +116,15 @@ def test_weak_tags_get_all_replicas_and_so_does_the_closing_frame():
     assert room.inventory()[0].reason == ""
     assert [room.rounds[1].q, room.rounds[-1].q] == [7, 7]
     assert "too weak, with SNRs down to -6 dB" in Room(3, unreadable=1, snr_db=-6).inventory()[0].reason
+
+
+def test_a_high_count_without_weak_tags_is_checked_with_fewer():
+    policy = Policy(4, DURATIONS)
+    for heard in (Hearing(40, reliable=False), Hearing(120, unread_db=(22,) * 100)):
+        policy.next_round()
+        policy.learn(heard)
+    check = policy.next_round()
+    assert (check.payload_bytes, check.probability) == (0, pytest.approx(1 / 40, 0.01))
 
 
 def test_an_empty_room_takes_two_short_frames_under_two_numbers():

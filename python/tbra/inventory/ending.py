@@ -51,13 +51,14 @@ class Referee:
     def judge(self, command: Round, heard: Hearing, new: int, left: float, are_weak: bool) -> Ending | None:
         """Note a frame with `new` new payloads, after which about `left` tags are unread, most of them maybe weak."""
         self._count(command, heard, new, left)
-        if self._quiet >= self._quiet_needed() and not heard.devices:
+        if self._quiet >= self._quiet_needed() and heard.is_silent:
             return Ending(0, "")
         if left > _COUNTING_ERROR * limits.MAX_INVENTORY_TAGS and not heard.is_overloaded(command.q):
             return Ending(left, f"about {left:,.0f} tags answer, and the limit is {limits.MAX_INVENTORY_TAGS:,}")
         is_stuck = len(self._fruitless) >= _PATIENCE and (self._turns >= _TURNS or not heard.identified)
-        if is_stuck and (heard.devices or heard.trouble):
-            unread = statistics.median(self._fruitless)
+        if is_stuck and not heard.is_silent:
+            # Without IDs, a count is mostly interference, magnified by the small share that was asked.
+            unread = statistics.median(self._fruitless) if heard.identified else min(self._fruitless)
             return Ending(unread, _cause(heard, unread, are_weak))
         return None
 
@@ -73,7 +74,7 @@ class Referee:
             self._fruitless.append(left)
             self.retries += heard.devices > len(heard.reads)
             self._turns += command.probability
-        elif heard.devices or heard.trouble:
+        elif not heard.is_silent:
             self._fruitless.append(left)
 
     def _quiet_needed(self) -> int:
@@ -86,8 +87,8 @@ def _cause(heard: Hearing, unread: float, are_weak: bool) -> str:
     if heard.is_clean:
         return f"{len(heard.reads)} tag(s) were read but do not obey their Acks, and may hide others"
     if unread < 1:
-        return f"something answers, but no tag can be counted: {heard.trouble or 'it may be a very weak tag'}"
-    cause = heard.trouble or "their keys never hold, as when a tag's timing or format is not ours"
+        return f"something answers, but no tag can be counted: {heard.warning or 'it may be a very weak tag'}"
+    cause = heard.warning or "their keys never hold, as when a tag's timing or format is not ours"
     if are_weak and heard.unread_db:
         cause = f"they are too weak, with SNRs down to {min(heard.unread_db):.0f} dB"
     return f"about {unread:,.0f} tag(s) answer but cannot be read: {cause}"

@@ -13,7 +13,8 @@ from tbra.scheme.payload import keys
 COUNTABLE = {3: 26, 4: 170, 5: 480, 6: 1000, 7: 2000}
 _IDENTIFIED = 0.6  # of the tags counted. With fewer IDs than that, the count is no count.
 _FEW = 8  # tags: too few to tell by that share, unless the decoder has doubts too
-_DOUBTED = 0.5  # of those countable: with its doubts, a count above this may be one that has fallen
+# A count that has fallen looks like a true one of over half the limit, but for the weak tags that it lacks.
+_SUSPECT, _BURYING_DB = 0.5, 15.0
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Hearing:
         reads, keys: of those whose key held.
         unread_db: the SNR of each of the other IDs, over all antennas together.
         antennas: those that work.
-        trouble: the decoder's warning if it does not trust the frame; otherwise empty.
+        reliable, warning: the decoder's.
     """
 
     devices: int
@@ -33,7 +34,8 @@ class Hearing:
     keys: tuple[int, ...] = ()
     unread_db: tuple[float, ...] = ()
     antennas: int = 1
-    trouble: str = ""
+    reliable: bool = True
+    warning: str = ""
 
     @property
     def identified(self) -> int:
@@ -43,22 +45,30 @@ class Hearing:
     @property
     def is_clean(self) -> bool:
         """Whether nobody answered but the tags that were read, if any."""
-        return not self.trouble and self.devices <= len(self.reads)
+        return self.reliable and self.devices <= len(self.reads)
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether the frame held nothing but noise."""
+        return self.reliable and not self.devices
+
+    @property
+    def is_swamped(self) -> bool:
+        """Whether most of what answered gave no ID."""
+        return self.identified <= _IDENTIFIED * self.devices and (self.devices >= _FEW or not self.reliable)
 
     def is_overloaded(self, q: int) -> bool:
         """Whether more tags may have answered than a frame of this Q can count."""
-        if self.identified < _IDENTIFIED * self.devices and (self.trouble or self.devices >= _FEW):
-            return True
-        countable = COUNTABLE[q] * math.sqrt(self.antennas) * (_DOUBTED if self.trouble else 1)
-        return self.devices - len(self.reads) > countable
+        is_suspect = not self.reliable or min(self.unread_db, default=0) > _BURYING_DB
+        countable = COUNTABLE[q] * math.sqrt(self.antennas) * (_SUSPECT if is_suspect else 1)
+        return self.is_swamped or self.devices - len(self.reads) > countable
 
 
 def hear(result: Result, time: float) -> Hearing:
     """From the result of an (A, N, T) frame that ended after `time` seconds on the air."""
-    trouble = "" if result.reliable else result.warning or "the decoder does not trust the frames"
     antennas = result.gains.shape[1] - len(result.dead_antennas)
     if not result.ids:
-        return Hearing(result.devices, antennas=antennas, trouble=trouble)
+        return Hearing(result.devices, antennas=antennas, reliable=result.reliable, warning=result.warning)
     snrs = np.nan_to_num(result.snr_db, nan=-math.inf)
     best = snrs.argmax(axis=1).tolist()
     reads = {
@@ -72,4 +82,6 @@ def hear(result: Result, time: float) -> Hearing:
         found = keys(np.array(result.ids)[list(reads)], data).tolist()
     unread_db = np.delete(10 * np.log10(np.sum(10 ** (snrs.clip(-100, 300) / 10), axis=1)), list(reads)).tolist()
     devices = max(result.devices, len(result.ids))
-    return Hearing(devices, tuple(reads.values()), tuple(found), tuple(unread_db), antennas, trouble)
+    return Hearing(
+        devices, tuple(reads.values()), tuple(found), tuple(unread_db), antennas, result.reliable, result.warning
+    )

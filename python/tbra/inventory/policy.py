@@ -16,7 +16,7 @@ from tbra.scheme.rounds import QS, Ack, Round
 _NUMBERS, _NAMES, _SHARES = 16, 4, 4096  # the values that a Round's Inventory, Frame and Share can have
 
 _FIRST_Q, _COUNTING_Q = 3, 4
-_THINNING = 10  # times fewer tags are asked after an overloaded count
+_THINNING, _SLIGHT_THINNING = 10, 4  # times fewer tags are asked after a count that is swamped, or only too high
 _OVERLAP_Q = 5  # a frame goes out beside those being decoded only if it can fill one of this Q
 _FAINT_DB = 0.0  # where tags are this weak, the closing frame has all 8 replicas, and hears 3 dB further
 
@@ -94,9 +94,9 @@ class Policy:
             self.ending = self._referee.lose(self.left)
             return None
         if heard.devices:
-            self._is_doubtful = bool(heard.trouble)
+            self._is_doubtful = bool(heard.warning)
         self._weakest_db = min([self._weakest_db, *(read.snr_db for read in heard.reads)])
-        if heard.devices <= COUNTABLE[_FIRST_Q] and not heard.trouble:  # in a crowd, a faint ID is mostly a false one
+        if heard.devices <= COUNTABLE[_FIRST_Q] and heard.reliable:  # in a crowd, a faint ID is mostly a false one
             self._weakest_db = min([self._weakest_db, *heard.unread_db])
         self._sizer.learn(sent.round, heard)
         self._estimate(sent, heard)
@@ -126,16 +126,15 @@ class Policy:
         if not heard.is_overloaded(sent.round.q):
             self.left = max(answered, self._at_least) - len(heard.reads) + sent.held
             self._count, self._at_least = None, 0
+            if self.left < 1:  # only frames that ask everybody can show that
+                self._number = self._reading_number
+                self._count = (QS[-1] if self._weakest_db < _FAINT_DB else _COUNTING_Q, 1.0)
         elif sent.round.payload_bytes:
-            self.left = max(self.left, answered + sent.held) - len(heard.reads)
-            self._count = (_COUNTING_Q, COUNTABLE[_COUNTING_Q] / 3 / self.left)
+            self.left = max(self.left, answered + sent.held, 1) - len(heard.reads)
+            self._count = (_COUNTING_Q, COUNTABLE[_COUNTING_Q] / _SLIGHT_THINNING / self.left)
         else:
-            self.left = self._at_least = answered
-            self._count = (_COUNTING_Q, share / _THINNING)
-        if self.left < 1:
-            # Only frames that ask everybody are evidence.
-            self._number = self._reading_number
-            self._count = (QS[-1] if self._weakest_db < _FAINT_DB else _COUNTING_Q, 1.0)
+            self.left = self._at_least = max(answered, self._at_least)
+            self._count = (_COUNTING_Q, share / (_THINNING if heard.is_swamped else _SLIGHT_THINNING))
 
 
 def _share_field(share: float) -> int:

@@ -81,7 +81,7 @@ class Sizer:
         if not heard.devices:
             return
         # The few IDs that a good frame leaves unread, like those of a doubtful one, may well be false.
-        is_telling = not heard.trouble and len(heard.reads) < _GOOD * heard.devices
+        is_telling = heard.reliable and len(heard.reads) < _GOOD * heard.devices
         self._audible = {q: self._above_noise(q, heard.unread_db if is_telling else ()) for q in LOADS}
         if command.payload_bytes:
             self._learn_yield(command.q, heard)
@@ -89,8 +89,9 @@ class Sizer:
     def _learn_yield(self, q: int, heard: Hearing) -> None:
         readable = len(heard.reads) + (heard.devices - len(heard.reads)) * self._audible[q]
         share, is_loaded = len(heard.reads) / readable, readable > _LOADED * self.load(q)
-        trust = min(max(share / self._usual_share(q, heard.devices), _LEAST_TRUST), 1)
-        self._trust[q] += (trust - self._trust[q]) * readable / (readable + _PRIOR_TAGS)
+        if not heard.is_overloaded(q):
+            trust = min(max(share / self._usual_share(q, heard.devices), _LEAST_TRUST), 1)
+            self._trust[q] += (trust - self._trust[q]) * readable / (readable + _PRIOR_TAGS)
         if (is_loaded and share < _POOR) or (heard.is_overloaded(q) and not self.needs_replicas):
             self._scale = max(self._scale * _FALL, _LEAST_SCALE)
         elif is_loaded and share > _GOOD:
