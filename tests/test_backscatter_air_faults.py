@@ -5,9 +5,10 @@ import pytest
 from scipy.signal import lfilter
 
 from tag_air import FEW, TAGS, Air, error, synchroniser
-from tbra import Channel, Impairments
+from tbra import Channel, Impairments, Result
 from tbra.air.commands import CommandShaper
 from tbra.channel.samples import simulate_frame
+from tbra.faults import with_faults
 from tbra.scheme.rounds import Round, round_scheme
 
 SNR_DB, NOISE = 20, 0.01
@@ -121,6 +122,14 @@ def test_too_few_bits_are_named_and_never_taken_for_clipping(level, degrees):
     rounding = 1 / 128**2 / 6 / 4
     assert found.noise_var >= 2.999 * rounding
     assert np.var(np.diff(found.frame[:, :56])) / 16 > 1.7 * rounding
+
+
+def test_with_too_few_bits_a_frame_is_unreliable_and_keeps_only_its_surest_ids():
+    (found,), _ = listen(eight_bits(0.25, 20))
+    result = Result([1, 2, 3], np.ones(3), probabilities=np.array([1, 0.9, 0.999]), warning="a guess")
+    judged = with_faults(result, found.distortion, found.fault)
+    assert (judged.ids, judged.reliable, judged.warning) == ([1, 3], False, found.fault)
+    assert (with_faults(result, {}, "known").warning, with_faults(result, {}, "").warning) == ("known", "a guess")
 
 
 def test_a_turning_carrier_needs_no_noise_to_hide_its_rounding():

@@ -2,8 +2,8 @@
 
 import threading
 import time
-from collections import Counter, deque
-from dataclasses import dataclass, replace
+from collections import deque
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from queue import SimpleQueue
 from typing import Any
@@ -19,8 +19,8 @@ from tbra.air.base import SYMBOL_RATE
 from tbra.compute.threads import available_cores
 from tbra.decoders.base import Decoder, checked_hints
 from tbra.decoders.registry import DecoderChoice, make_decoder
-from tbra.decoders.result import Result
 from tbra.errors import InputError, check_choice, check_int
+from tbra.faults import with_faults
 from tbra.scheme.scheme import Scheme
 
 _DEFAULT_WORKERS = 8  # at most: more would only take turns at the GIL
@@ -137,7 +137,8 @@ class DecoderBlock(Block):
         if job.decoder.scheme.payload_bytes:
             about |= _messages.round_entries(job.decoder.scheme)
         symbol_rate = read_value(job.metadata, "symbol_rate", int | float) or SYMBOL_RATE
-        findings = _messages.findings(_with_sync_findings(result, job.metadata), symbol_rate)
+        corrected, fault = read_value(job.metadata, "corrected", dict), read_value(job.metadata, "fault", str)
+        findings = _messages.findings(with_faults(result, corrected or {}, fault or ""), symbol_rate)
         job.report = {key: value for key, value in job.metadata.items() if key not in _NOT_REPORTED} | about | findings
 
     def _publish_ready(self) -> None:
@@ -176,14 +177,6 @@ class DecoderBlock(Block):
 def _clocks() -> tuple[float, float]:
     """Seconds on the wall, and of this process's work."""
     return time.perf_counter(), time.process_time()
-
-
-def _with_sync_findings(result: Result, metadata: dict[str, Any]) -> Result:
-    """The result, with what Frame Sync knows of the frame: the distortion that it took out, and any fault."""
-    total: Counter[str] = Counter(read_value(metadata, "corrected", dict))
-    total.update(result.distortion)
-    fault = None if result.reliable else read_value(metadata, "fault", str)  # which the decoder could only guess
-    return replace(result, distortion=dict(total), warning=fault or result.warning)
 
 
 class cpd_sic_decoder(DecoderBlock):
