@@ -19,6 +19,7 @@ from tbra.scheme.line_code import MAX_CLOCK_ERROR, POINTS_PER_CHIP
 _LOWEST, _HIGHEST = 0.06, 0.9  # cycles a chip: between the nulls of Manchester's spectrum
 _PERIODS = 1 + np.linspace(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR, 21)  # chips, for which a bit's spectrum is tabulated
 _SMOOTHING = 4  # frequencies on each side that share in the measured spectrum
+_LEAST_SPECTRUM = 0.3  # of what the noise should give. Without noise, a few wrong bits would shape it and stay.
 _NOISE_STEP = 0.5  # of Fisher scoring's, as all channels step at once
 _MODEL_ERROR = 1e-3  # of a tag's energy: its waveform is not known better
 # Of the energy of its unknown bits, in each replica by itself: their timings are not known before the bits are. Without
@@ -114,12 +115,13 @@ class Block:
 
     def _learn(self, scaled: np.ndarray) -> None:
         """Measure the spectrum and the channels' noise, from the (2N, F) residual times the inverse."""
+        expected = self._inverse.diagonal()
         spectrum = self._band.smoothing @ np.einsum("cf,cf->f", scaled, self._residual) / len(scaled)
-        weights = 1 / np.maximum(spectrum, _FLOOR)
+        weights = 1 / np.maximum(spectrum, _LEAST_SPECTRUM * np.mean(self.noise * expected))
         self._colour = weights / weights.mean()
         # A residual that is smaller than the model says has been overfitted, and earns no more trust.
         self._weights = np.minimum(weights, self._colour)
-        measured, expected = scaled**2 @ self._colour / len(weights), self._inverse.diagonal()
+        measured = scaled**2 @ self._colour / len(weights)
         self.noise = np.maximum(self.noise + _NOISE_STEP * (measured / expected - 1) / expected, 1)
 
     def _less(self, rows: np.ndarray, tags: Tags) -> np.ndarray:
