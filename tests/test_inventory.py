@@ -31,6 +31,7 @@ class Tap:
         return [each.command for each in heard if isinstance(each.command, kind)]
 
 
+@pytest.mark.exact_seeds  # in one empty frame of 50, noise looks like a faint tag, which costs another frame
 @pytest.mark.parametrize(("count", "seconds"), [(0, 0.02), (1, 0.04)])
 def test_a_nearly_empty_room_is_quick(count, seconds):
     air = Tap(SimulatedTags(count, Channel.rough_tags("uniform", snr_db=20)))

@@ -114,7 +114,7 @@ def test_tags_that_often_miss_commands_get_more_closing_frames():
 def test_weak_tags_get_all_replicas_and_so_does_the_closing_frame():
     room = Room(3, snr_db=-5)
     assert room.inventory()[0].reason == ""
-    assert [room.rounds[1].q, room.rounds[-1].q] == [7, 7]
+    assert {each.q for each in room.rounds[1:]} == {7}
     assert "too weak, with SNRs down to -6 dB" in Room(3, unreadable=1, snr_db=-6).inventory()[0].reason
 
 
@@ -125,6 +125,17 @@ def test_a_high_count_without_weak_tags_is_checked_with_fewer():
         policy.learn(heard)
     check = policy.next_round()
     assert (check.payload_bytes, check.probability) == (0, pytest.approx(1 / 40, 0.01))
+
+
+@pytest.mark.parametrize(("first", "last_q"), [(Hearing(0), 4), (Hearing(1, unread_db=(-4,)), 7)])
+def test_a_faint_id_may_be_noise_and_the_second_earns_the_keenest_closing_frame(first, last_q):
+    policy, rounds = Policy(4, DURATIONS), []
+    for heard in (first, Hearing(2, unread_db=(-6,)), Hearing(1)):
+        assert not policy.ending
+        rounds.append(policy.next_round())
+        policy.learn(heard)
+    assert [(each.q, each.payload_bytes) for each in rounds] == [(3, 0), (4, 0), (last_q, 0)]
+    assert policy.ending == (0, "")
 
 
 def test_an_empty_room_takes_two_short_frames_under_two_numbers():

@@ -8,6 +8,7 @@ import numpy as np
 from tbra.decoders.result import Result
 from tbra.inventory.results import Read
 from tbra.scheme.payload import keys
+from tbra.scheme.rounds import round_scheme
 
 # The most tags that a frame of each Q counts well. In a larger crowd the decoder's count stalls, or falls.
 COUNTABLE = {3: 26, 4: 170, 5: 480, 6: 1000, 7: 2000}
@@ -15,6 +16,9 @@ _IDENTIFIED = 0.6  # of the tags counted. With fewer IDs than that, the count is
 _FEW = 8  # tags: too few to tell by that share, unless the decoder has doubts too
 # A count that has fallen looks like a true one of over half the limit, but for the weak tags that it lacks.
 _SUSPECT, _BURYING_DB = 0.5, 15.0
+
+# In 2% of empty frames the decoder counts up to so many tags, whose SNR times their replicas is under this.
+_CHANCE_TAGS, _CHANCE_SNR = 2, 1.4
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,12 @@ class Hearing:
     def is_swamped(self) -> bool:
         """Whether most of what answered gave no ID."""
         return self.identified <= _IDENTIFIED * self.devices and (self.devices >= _FEW or not self.reliable)
+
+    def may_be_noise(self, q: int) -> bool:
+        """Whether noise alone can account for all that a frame of this Q seems to hold."""
+        faintest = 10 * math.log10(_CHANCE_SNR / round_scheme(q).replicas)
+        is_faint = not self.reads and all(snr < faintest for snr in self.unread_db)
+        return self.reliable and self.devices <= _CHANCE_TAGS and is_faint
 
     def is_overloaded(self, q: int) -> bool:
         """Whether more tags may have answered than a frame of this Q can count."""

@@ -61,7 +61,8 @@ class Policy:
         self._count: tuple[int, float] | None = (_FIRST_Q, 1.0)  # the Q and share of a count that is due
         self._at_least = 0.0  # tags, by the last count that was overloaded
         self._referee = Referee()
-        self._weakest_db, self._is_doubtful = math.inf, False
+        self._weakest_db = math.inf
+        self._is_doubtful = self._has_glimpsed = False
         self.left = 0.0
         self.ending: Ending | None = None
 
@@ -95,13 +96,29 @@ class Policy:
             return None
         if heard.devices:
             self._is_doubtful = bool(heard.warning)
-        self._weakest_db = min([self._weakest_db, *(read.snr_db for read in heard.reads)])
-        if heard.devices <= COUNTABLE[_FIRST_Q] and heard.reliable:  # in a crowd, a faint ID is mostly a false one
-            self._weakest_db = min([self._weakest_db, *heard.unread_db])
+        # An ID that may be noise is believed the second time, and until then only costs one more frame.
+        is_glimpse = heard.may_be_noise(sent.round.q) and heard.identified > 0
+        if self._has_glimpsed or not is_glimpse:
+            self._note_weakest(heard)
+        self._has_glimpsed |= is_glimpse
+        if heard.may_be_noise(sent.round.q):
+            heard = Hearing(0, antennas=heard.antennas)
         self._sizer.learn(sent.round, heard)
         self._estimate(sent, heard)
-        self.ending = self._referee.judge(sent.round, heard, new, self.left, self._sizer.needs_replicas)
+        ending = self._referee.judge(sent.round, heard, new, self.left, self._sizer.needs_replicas)
+        is_conclusive = sent.round.q >= self._closing_q() and (sent.round.q == QS[-1] or not is_glimpse)
+        if ending and (ending.reason or is_conclusive):
+            self.ending = ending
         return _ack(sent.round, heard.keys) if heard.keys else None
+
+    def _note_weakest(self, heard: Hearing) -> None:
+        snrs = [read.snr_db for read in heard.reads]
+        if heard.reliable and heard.devices <= COUNTABLE[_FIRST_Q]:  # in a crowd, a faint ID is mostly a false one
+            snrs += heard.unread_db
+        self._weakest_db = min([self._weakest_db, *snrs])
+
+    def _closing_q(self) -> int:
+        return QS[-1] if self._weakest_db < _FAINT_DB else _COUNTING_Q
 
     def _can_overlap(self) -> bool:
         is_reading = not self._count and bool(self._sent[-1].round.payload_bytes)
@@ -128,7 +145,7 @@ class Policy:
             self._count, self._at_least = None, 0
             if self.left < 1:  # only frames that ask everybody can show that
                 self._number = self._reading_number
-                self._count = (QS[-1] if self._weakest_db < _FAINT_DB else _COUNTING_Q, 1.0)
+                self._count = (self._closing_q(), 1.0)
         elif sent.round.payload_bytes:
             self.left = max(self.left, answered + sent.held, 1) - len(heard.reads)
             self._count = (_COUNTING_Q, COUNTABLE[_COUNTING_Q] / _SLIGHT_THINNING / self.left)

@@ -11,6 +11,7 @@ from functools import cache, partial
 from tbra import limits
 from tbra.air.base import SYMBOL_RATE, Reception
 from tbra.air.commands import Bare, Command, CommandShaper
+from tbra.compute.threads import available_cores
 from tbra.decoders.base import Decoder
 from tbra.decoders.registry import make_decoder
 from tbra.errors import SettingError, check_int, check_real
@@ -22,6 +23,9 @@ from tbra.scheme.rounds import QS, Round
 from tbra.scheme.scheme import Scheme
 
 _TIME_LIMIT_CHIPS = 45e6  # 180 s at the default rate: three times what the largest crowd takes
+# With overlap, the longest frame counts as this much longer. Two of half its length take little more time on the air,
+# but are decoded side by side, and each in a third of the time.
+_LONGEST_PENALTY = 1.5
 _MAX_OVERLAP = 3  # a frame has one of four names
 
 
@@ -97,6 +101,7 @@ class _Reader:
     def __init__(self, transceiver: Transceiver, settings: _Settings) -> None:
         self._transceiver, self._settings = transceiver, settings
         self._durations = {q: transceiver.duration([Round(q=q, payload_bytes=settings.payload_bytes)]) for q in QS}
+        self._durations[QS[-1]] *= _LONGEST_PENALTY if settings.overlap else 1
         self._policy = Policy(settings.payload_bytes, self._durations)
         self._threads = ThreadPoolExecutor(settings.overlap + 1, "tbra-inventory")
         self._decoding: deque[Callable[[], Hearing | None]] = deque()  # each waits for a frame's result
@@ -153,7 +158,8 @@ class _Reader:
         reception = self._transceiver.exchange(before, command)
         self._frames += 1
         self._lost_frames += reception is None
-        decode = partial(_decode, reception, command.scheme, self._transceiver.air_time)
+        threads = min(2, available_cores()) if self._settings.overlap else 1
+        decode = partial(_decode, reception, command.scheme, self._transceiver.air_time, threads)
         self._decoding.append(self._threads.submit(decode).result if self._settings.overlap else decode)
 
     def _take(self, heard: Hearing | None) -> list[Command]:
@@ -184,13 +190,13 @@ class _Reader:
         return replace(self._so_far(), complete=not reason, reason=reason, interrupted=self._interrupted)
 
 
-def _decode(reception: Reception | None, scheme: Scheme, time: float) -> Hearing | None:
+def _decode(reception: Reception | None, scheme: Scheme, time: float, threads: int = 1) -> Hearing | None:
     if reception is None:
         return None
     frame = reception.frame.reshape(-1, *scheme.frame_shape)
-    return hear(_decoder(scheme).decode(frame, reception.noise_var), time)
+    return hear(_decoder(scheme, threads).decode(frame, reception.noise_var), time)
 
 
 @cache
-def _decoder(scheme: Scheme) -> Decoder:
-    return make_decoder("auto", scheme)
+def _decoder(scheme: Scheme, threads: int) -> Decoder:
+    return make_decoder("auto", scheme, threads=threads)
