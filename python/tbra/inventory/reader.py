@@ -15,6 +15,7 @@ from tbra.compute.threads import available_cores
 from tbra.decoders.base import Decoder
 from tbra.decoders.registry import make_decoder
 from tbra.errors import SettingError, check_int, check_real
+from tbra.faults import with_faults
 from tbra.inventory.hearing import Hearing, hear
 from tbra.inventory.policy import Policy
 from tbra.inventory.results import Inventory, Read
@@ -194,7 +195,8 @@ def _decode(reception: Reception | None, scheme: Scheme, time: float, threads: i
     if reception is None:
         return None
     frame = reception.frame.reshape(-1, *scheme.frame_shape)
-    return hear(_decoder(scheme, threads).decode(frame, reception.noise_var), time)
+    result = _decoder(scheme, threads).decode(frame, reception.noise_var)
+    return hear(with_faults(result, reception.distortion, reception.fault), time)
 
 
 @cache
