@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from helpers import SCHEME
+from tbra import Channel, Scheme, draw_crowd, make_decoder
 from tbra.channel.model import complex_normal
 from tbra.compute.jit import kernel
 from tbra.compute.lanes import LANES
+from tbra.decoders.dictionary import tracking
 from tbra.decoders.dictionary.beliefs import (
     Conditions,
     cavity,
@@ -20,6 +22,7 @@ from tbra.decoders.dictionary.beliefs import (
 )
 from tbra.decoders.dictionary.entries import entries
 from tbra.decoders.dictionary.inversion import invert
+from tbra.decoders.dictionary.propagation import Propagation
 from tbra.decoders.dictionary.tree import denoise, make_tree
 from tbra.scheme.scheme import indicator
 
@@ -146,3 +149,44 @@ def test_the_denoiser_agrees_with_a_sum_over_all_hypotheses(gains, antennas):
     assert devices == pytest.approx(exact.sum(), abs=0.06)
     assert variance == pytest.approx(exact_variance, abs=0.25)
     assert np.allclose(error[:, 0, :17] + 1j * error[:, 1, :17], mean_error, atol=0.1)
+
+
+def as_complex(lanes):
+    return lanes[:, ::2] + 1j * lanes[:, 1::2]
+
+
+def test_the_trackers_sums_over_replicas_are_their_formulas(state):
+    beliefs, rng = state[0], np.random.default_rng(5)
+    occasions, directions = beliefs.occasions[::50], complex_normal(rng, (21, 8))
+    spread = np.zeros((21, 128), complex)
+    np.put_along_axis(spread, occasions.astype(int), directions, axis=1)
+
+    forms, sums, rows = np.zeros(21), np.zeros((21, 4, LANES), np.float32), np.zeros((128, 4, LANES), np.float32)
+    tracking._gather(beliefs.inverse, beliefs.whitened, occasions.copy(), directions, forms, sums)
+    tracking._scatter(sums, occasions.copy(), directions, rows)
+    assert np.allclose(forms, np.sum(spread.conj() @ beliefs.inverse * spread, axis=1).real, 1e-4)
+    assert np.allclose(as_complex(sums), np.tensordot(spread.conj(), as_complex(beliefs.whitened), 1), atol=1e-4)
+    assert np.allclose(as_complex(rows), np.tensordot(spread.T, as_complex(sums), 1), atol=1e-4)
+
+
+def test_the_tracker_parts_the_gains_of_near_twins():
+    patterns, gains = np.array([0, 2, 2, 2]), np.random.default_rng(6).standard_normal((4, 2))
+    symbols = np.pad(SCHEME.symbols([7, 0x0100, 0x0101, 0xBEEF]), [(0, 0), (0, LANES - 17)]).astype(np.float32)
+    means, fitted = np.zeros((3, 2, LANES), np.float32), np.zeros((4, 2))
+    np.add.at(means, patterns, gains[..., None] * symbols[:, None])
+    tracking._fit_means(means, patterns, symbols, fitted)
+    assert np.allclose(fitted, gains, atol=1e-3)
+
+
+@pytest.mark.parametrize("cause", ["a wrong mapping", "a chirp", "a jammer at two antennas"])
+def test_a_burst_that_cannot_be_read_is_soon_given_up(monkeypatch, cause):
+    """A full frame takes 18 iterations."""
+    rng, calls, iterate = np.random.default_rng(7), [], Propagation.iterate
+    monkeypatch.setattr(Propagation, "iterate", lambda *arguments: calls.append(0) or iterate(*arguments))
+    frame = {
+        "a wrong mapping": draw_crowd(Scheme(), Channel(), 224, 7).frame(),
+        "a chirp": np.exp(2e-4j * np.arange(128 * 17) ** 2).reshape(128, 17) + 0.03 * complex_normal(rng, (128, 17)),
+        "a jammer at two antennas": complex_normal(rng, (128, 17)) + 0.03 * complex_normal(rng, (2, 128, 17)),
+    }[cause]
+    assert not make_decoder("dictionary", Scheme(mapping="crc")).decode(frame).reliable
+    assert len(calls) <= 75

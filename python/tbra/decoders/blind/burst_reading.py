@@ -18,6 +18,7 @@ _UNCHANGED, _UNCHANGED_EACH = 12.0, 0.1
 _AFRESH = 0.05  # nats a symbol: after a larger correction, detection starts again
 _PROGRESS = 0.8  # a detection that has not converged must leave less than this share of the last one's residual
 _EQUAL_NOISE = 1.25  # the ratio between antennas that a detector can bear
+_MOST_EFFORT = 26  # of the detections that track, which are the last resort. 512 turning devices take about 20
 
 Detector = Callable[[np.ndarray, Hints], Detection]
 
@@ -31,11 +32,13 @@ class BurstReading:
     def __init__(self, scheme: Scheme, frame: np.ndarray, hints: Hints, detect: Detector, tracks: bool) -> None:
         self._known = Explanation(frame, JointFit(scheme, np.zeros(0, np.uint64), 1))
         self._hints = hints._replace(least_noise=self._known.least_noise())
-        self._detect, self._tracks = detect, tracks
+        self._detect, self._tracks, self._effort = detect, tracks, 0
         self._frame, self._weights, self._last_noise = frame, np.ones(len(frame)), np.inf
 
     def detect(self) -> None:
         self._found = self._detect(self._frame * self._weights[:, None, None], self._hints)
+        if self._found.tracked:
+            self._effort += self._found.effort
 
     def fit(self) -> None:
         self._known.adopt(self._found)
@@ -43,6 +46,9 @@ class BurstReading:
     def explain(self) -> bool:
         noise, may_track = self._known.noise, self._tracks and not self._hints.slope_variance
         stalled = not (self._found.converged or noise.mean() < _PROGRESS * self._last_noise)
+        if self._effort > _MOST_EFFORT:
+            self._known.offsets.variance = self._found.slope_variance
+            return False
         if stalled and not may_track:
             return False
         better = self._improved(stalled, may_track)
@@ -67,7 +73,7 @@ class BurstReading:
         return True
 
     def account(self) -> Account:
-        known = self._known if self._known.is_ideal() else without_props(self._known)
+        known = self._known if self._known.is_ideal() or not self._found.converged else without_props(self._known)
         return account(known, self._found, self._hints.noise_var or 0.0)
 
     def _improved(self, stalled: bool, may_track: bool) -> Explanation | None:

@@ -23,6 +23,8 @@ class Detection(NamedTuple):
         converged: False if more work would have changed the verdict.
         state: whatever the detector wants back in `Hints.start`.
         tracked: the devices whose own carrier offsets the detector knows, if it tracks any.
+        slope_variance: of those offsets, as it has learnt it.
+        effort: the iterations that left much of the frame unexplained, each counted by its cost.
     """
 
     ids: np.ndarray
@@ -32,6 +34,8 @@ class Detection(NamedTuple):
     converged: bool
     state: Any = None
     tracked: JointFit | None = None
+    slope_variance: float = 0.0
+    effort: int = 0
 
 
 class Hints(NamedTuple):

@@ -84,6 +84,8 @@ class DictionaryDecoder(BlindDecoder):
             converged=converged and not propagation.swamped,
             state=state,
             tracked=tracker.fit if tracker else None,
+            slope_variance=tracker.variance if tracker else 0.0,
+            effort=propagation.effort,
         )
 
     def _prepare(self, frame: np.ndarray, hints: Hints) -> tuple[Propagation, BurstDenoiser, Tracker | None]:

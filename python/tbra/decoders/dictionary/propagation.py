@@ -4,6 +4,7 @@ The loop serves both air formats and any number of antennas. Only the denoiser d
 """
 
 import math
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -27,6 +28,11 @@ _SETTLED_CHANGE = 0.003  # a dimension, in units of the noise, over all further 
 _SLOWEST = 1.5  # times the last change, that these count for at most
 _RESTLESS = 0.02  # a change this small that does not shrink is rounding, or one ID going to and fro
 _SETTLED_NOISE, _SETTLED_PRIOR = 0.03, 0.15  # the shares by which those estimates may still move
+# A frame has stalled after so many iterations that leave more than this share of its uncertainty. More patience reads
+# a few more frames just under the capacity, and spends longer on each that cannot be read.
+_PATIENCE, _PROGRESS = 7, 0.92
+# A frame that can be read soon has less than this share of its power in doubt: a full one after 10 iterations.
+_UNEXPLAINED, _MOST_EFFORT = 0.03, 52
 
 
 class Denoiser(Protocol):
@@ -58,6 +64,7 @@ class Propagation:
         levels: (A,): the factors that give the antennas equal noise. Views and estimates include them.
         frame: the frame at those levels. A caller may change it between iterations, and these two:
         occasion_noise, coloured_noise: (N,) variances and an (N, N) covariance or None, on top of `noise_var`.
+        effort: the iterations so far that have left much of the frame unexplained, each counted `cost` times.
     """
 
     noise_var: float
@@ -79,6 +86,7 @@ class Propagation:
         self._start(hints.noise_var or _FIRST_NOISE * self._power)
         self._guessing_noise, self._guessing_load = hints.noise_var is None, hints.devices is None
         self._is_steady, self._last_change = False, 1.0
+        self.effort, self.cost = 0, 1
 
     @property
     def unknown_power(self) -> float:
@@ -86,13 +94,35 @@ class Propagation:
         return float(self.beliefs.variances.sum()) * self._replicas / len(self.frame)
 
     @property
+    def uncertainty(self) -> float:
+        """That and the noise: all that hides a device which has yet to be found."""
+        return self.unknown_power + self.noise_var
+
+    @property
     def swamped(self) -> bool:
         """Whether what is unknown about the devices outweighs the noise."""
-        return self.unknown_power > _SWAMPED * self.noise_var
+        # Even with every ID known, each gain takes a dimension, and is the less certain the fewer are left.
+        left = max(1 - self.devices / (len(self.frame) * self._denoiser.dimensions), 0.5)
+        return self.unknown_power * left > _SWAMPED * self.noise_var
 
-    def settle(self, most_iterations: int, slack: float = 1.0) -> bool:
-        """Iterate until nothing changes, give or take `slack`. Returns False if the iterations ran out first."""
-        return any(self.iterate(slack) for _ in range(most_iterations))
+    def settle(self, most_iterations: int, slack: float = 1.0, iterate: Callable[[float], bool] | None = None) -> bool:
+        """Iterate until nothing changes, give or take `slack`. Returns False if it stalls, or the iterations run out.
+
+        `iterate` stands in for the method of that name, for a caller that does more in each iteration.
+        """
+        least_uncertainty, least_change, idle = math.inf, math.inf, 0
+        for _ in range(most_iterations):
+            if (iterate or self.iterate)(slack):
+                return True
+            # At first the uncertainty falls while the changes stay large. At the end it is the other way round.
+            idle += 1
+            if self.uncertainty < _PROGRESS * least_uncertainty:
+                least_uncertainty, idle = self.uncertainty, 0
+            if self._last_change < least_change / 2:
+                least_change, idle = self._last_change, 0
+            if idle == _PATIENCE or self.effort >= _MOST_EFFORT:
+                break
+        return False
 
     def iterate(self, slack: float = 1.0) -> bool:
         """One iteration, and new estimates from it. Returns whether all is settled, or within `slack` times of it."""
@@ -111,6 +141,7 @@ class Propagation:
         least = LEAST_DEVICE_SNR * noise_var / (self._denoiser.energy * self._replicas * len(self.levels))
         most = self._gain_for(self._power * len(self.frame))
         self.gain_power = min(max(self._gain_for(power) / max(devices, 1e-3), least), most)
+        self.effort += self.cost * (self.unknown_power > _UNEXPLAINED * self._power)
         return self._has_settled(change, before, slack)
 
     def heat(self, temperature: float) -> None:
@@ -122,7 +153,7 @@ class Propagation:
         """Go on with a corrected frame, whose antennas may be at new scales."""
         self.levels = np.sum(frame * self.frame, axis=(0, 2)) / np.sum(frame**2, axis=(0, 2)).clip(1e-30)
         self.frame = frame * self.levels[:, None].astype(np.float32)
-        self._least_noise = hints.least_noise
+        self._least_noise, self.effort = hints.least_noise, 0
         self.noise_var = max(self.noise_var, self._least_noise)
 
     def _estimates(self) -> tuple[float, float, float]:
