@@ -178,7 +178,7 @@ def test_the_tracker_parts_the_gains_of_near_twins():
     assert np.allclose(fitted, gains, atol=1e-3)
 
 
-@pytest.mark.parametrize("cause", ["a wrong mapping", "a chirp", "a jammer at two antennas"])
+@pytest.mark.parametrize("cause", ["a wrong mapping", "a chirp", "overload"])
 def test_a_burst_that_cannot_be_read_is_soon_given_up(monkeypatch, cause):
     """A full frame takes 18 iterations."""
     rng, calls, iterate = np.random.default_rng(7), [], Propagation.iterate
@@ -186,7 +186,7 @@ def test_a_burst_that_cannot_be_read_is_soon_given_up(monkeypatch, cause):
     frame = {
         "a wrong mapping": draw_crowd(Scheme(), Channel(), 224, 7).frame(),
         "a chirp": np.exp(2e-4j * np.arange(128 * 17) ** 2).reshape(128, 17) + 0.03 * complex_normal(rng, (128, 17)),
-        "a jammer at two antennas": complex_normal(rng, (128, 17)) + 0.03 * complex_normal(rng, (2, 128, 17)),
+        "overload": draw_crowd(Scheme(mapping="crc"), Channel(), 1100, 7).frame(),
     }[cause]
     assert not make_decoder("dictionary", Scheme(mapping="crc")).decode(frame).reliable
     assert len(calls) <= 75
