@@ -13,14 +13,15 @@ from tbra.decoders.blind.mismatch import LOUDEST, burst_mapping
 from tbra.decoders.blind.offsets import MAX_TURN
 from tbra.decoders.blind.own_errors import signal_to_error
 from tbra.decoders.blind.phantoms import are_mistimed, has_phantoms
-from tbra.decoders.blind.replicas import replica_evidence
-from tbra.decoders.blind.residual import leftover
+from tbra.decoders.blind.replicas import BY_CHANCE, replica_evidence
+from tbra.decoders.blind.residual import description_length, leftover
 from tbra.decoders.blind.verdict import SURE, UNCLEAR, Account
 from tbra.decoders.result import Result
 
 _NEGLIGIBLE = 1e-4  # of the frame's power: a residual this small is no cause for doubt
 _HARMLESS_LEFTOVER = 0.002  # of the strongest device's energy: a residual may hold this much of a link's faults
 _MOST_GUESSES = 0.02  # false IDs that a detector itself expects, a symbol of the frame
+_LEAST_WORTH = 1.15  # times their cost, that IDs must explain. A full frame's explain 1.4, and interference's 1.
 _ERRORS_COUNT = 1.5  # times the noise, from which strong devices' errors weigh against an ID
 _BENEFIT = 6.0  # nats by which a detector may be surer of an ID than its fitted gain warrants
 _CROWDED = 2.0  # devices an occasion: from here on, overload is the likeliest cause of a failure
@@ -41,12 +42,15 @@ def account(known: Explanation, found: Detection, noise_hint: float) -> Account:
     left = float(np.array([leftover(each, known.freedom()) for each in known.residual]) @ (1 / known.noise))
     is_noise = negligible or (left <= _HARMLESS_LEFTOVER * snrs.max(initial=0) and _are_named(known, found, detected))
     mapping = _other_mapping(known) if not is_noise or _in_pieces(known) else ""
+    is_junk = not (negligible or _beats_interference(known))
+    if mapping or is_junk:
+        is_noise, probabilities = False, np.zeros(len(snrs))
     listed = Result(
         ids=fit.ids.tolist(),
         gains=fit.gains,
         devices=0 if negligible else round(found.devices - found.probabilities.sum()),
         converged=bool(negligible or found.converged),
-        residual_is_noise=bool(is_noise and not mapping),
+        residual_is_noise=bool(is_noise),
         probabilities=probabilities,
         cfos=known.cfos(),
         distortion=known.distortion(),
@@ -56,7 +60,7 @@ def account(known: Explanation, found: Detection, noise_hint: float) -> Account:
         return Account(listed, snrs, _evidence(known, 0.0), 2 * left)
     # An ID that is sure only because unsure ones have taken the noise away is not sure.
     unsure = power(fit.part(probabilities <= SURE).model()) / known.noise.min()
-    warning = _cause(known, found, mapping, against_errors is not None)
+    warning = _cause(known, found, mapping, against_errors is not None, is_junk)
     return Account(replace(listed, warning=warning), snrs, _evidence(known, unsure))
 
 
@@ -69,6 +73,19 @@ def _evidence(known: Explanation, more_noise: float) -> np.ndarray:
     )
     left = 1 / known.noise @ np.sum(np.abs(known.residual) ** 2, axis=2)
     return replica_evidence(gained, left[fit.occasions], 1 + more_noise, len(known.noise) * symbols)
+
+
+def _beats_interference(known: Explanation) -> bool:
+    """Whether the IDs shorten the frame's description by about what naming them takes.
+
+    There are so many IDs to choose from that some will fit any signal which is not white noise.
+    """
+    snrs, antennas = known.snrs(), len(known.noise)
+    cost = np.sum(antennas * np.log1p(snrs / antennas) - math.log(prior_odds(len(snrs), known.scheme.id_bits)))
+    if known.scheme.frame_length * np.sum(np.log(1 / known.noise)) > 3 * cost and known.is_ideal():
+        return True
+    gained = description_length(known.undone) - description_length(known.residual)
+    return gained + BY_CHANCE * math.sqrt(cost) >= _LEAST_WORTH * cost
 
 
 def _are_named(known: Explanation, found: Detection, detected: np.ndarray) -> bool:
@@ -112,10 +129,12 @@ def _probabilities(
     return expit(np.minimum(log_odds, np.maximum(log_odds, bound) - known.offsets.penalties(known.fit, known.noise)))
 
 
-def _cause(known: Explanation, found: Detection, mapping: str, has_own_errors: bool) -> str:
+def _cause(known: Explanation, found: Detection, mapping: str, has_own_errors: bool, is_junk: bool) -> str:
     """The likeliest reason why a frame does not fit."""
     if mapping:
         return f"the devices seem to use the {mapping} mapping"
+    if is_junk:
+        return "no list of IDs explains the frame: there is interference, or the reader is overloaded"
     if known.offsets.turn(known.fit) > _FAST:
         return "the devices' own carrier offsets are too large to track"
     if are_mistimed(known.fit, known.residual):

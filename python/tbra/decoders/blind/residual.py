@@ -1,8 +1,11 @@
-"""Whether what a decoder leaves behind is white noise."""
+"""Whether what a decoder leaves behind is white noise, and whether the frame was anything but noise."""
 
 import math
 
 import numpy as np
+from scipy import fft
+
+from tbra.decoders.base import NOISE_FLOOR
 
 # White noise passes this many standard deviations about once in a million frames.
 _DEVIATIONS = 6.0
@@ -27,3 +30,16 @@ def leftover(residual: np.ndarray, freedom: float = 1.0) -> float:
     if colour < max(_HARMLESS_COLOUR, _DEVIATIONS * math.sqrt(2) / columns) + _BY_FITTING * (1 - freedom):
         return 0.0
     return float(energy * math.sqrt(colour / rows))
+
+
+def description_length(frame: np.ndarray) -> float:
+    """The nats that describe an (A, N, T) frame as interference, but for a constant (Rissanen, 1978).
+
+    That is Gaussian noise with its own covariance over I, Q and the antennas; and along each of their principal axes,
+    its own power in each occasion and its own spectrum.
+    """
+    reals = np.concatenate([frame.real, frame.imag]).reshape(2 * len(frame), -1)
+    axes = (np.linalg.eigh(reals @ reals.T)[1].T @ reals).reshape(-1, *frame.shape[1:])
+    powers = np.mean(axes**2, axis=2, keepdims=True) + NOISE_FLOOR
+    spectra = fft.dct((axes / np.sqrt(powers)).reshape(reals.shape), norm="ortho").reshape(axes.shape)
+    return float(np.sum(np.log(powers[..., 0] * (np.mean(spectra**2, axis=2) + NOISE_FLOOR)))) * frame.shape[2] / 2
