@@ -24,19 +24,14 @@ _CROWDED = 4.0  # tags an occasion: only so many can overload the reader
 def account(model: TagModel, converged: bool, other: Scheme | None) -> Account:
     """For a model whose rounds have ended. `other` is the tags' scheme, if it is not the reader's."""
     scheme, coordinates, tags = model.scheme, model.coordinates, model.denoiser.tags
-    ordinary = misplaced = 0
-    for tag, occasions, _ in model.strays:
-        own = model.entries.occasions[tag.patterns[0]]
-        if 2 * np.isin(own, occasions).sum() > len(own):
-            tags = joined(tags, tag)
-        if len(occasions) == 1 and occasions[0] != own[0]:
-            ordinary += 1
-        elif np.isin(occasions, own[:, None] + np.arange(3)).all():  # each missed trigger makes it an occasion later
-            misplaced += 1
+    for stray in model.strays:
+        if 2 * np.isin(model.entries.occasions[stray.tag.patterns], stray.occasions).sum() > scheme.replicas:
+            tags = joined(tags, stray.tag)
+    misplaced, ordinary = _kinds_of_strays(model)
     notes = _timing_notes(model)
-    if misplaced:
+    if misplaced > ordinary / 16:  # as many as two Gen2 tags' like replies may seem to be
         notes.append("a tag's replies are missing or misplaced, as when it misses a trigger or loses power")
-    if ordinary > misplaced / 2:  # a few single replies are what is left of misplaced ones
+    if ordinary > misplaced:  # a few single replies are what is left of misplaced ones
         notes.append("ordinary Gen2 tags are answering the page, once each")
 
     fits = converged and _is_noise(model)
@@ -70,6 +65,20 @@ def account(model: TagModel, converged: bool, other: Scheme | None) -> Account:
         warning=cause or "; ".join(notes),
     )
     return Account(listed, np.abs(gains) ** 2 @ (scheme.energy / coordinates.antenna_noise), tags.scores)
+
+
+def _kinds_of_strays(model: TagModel) -> tuple[int, int]:
+    """How many are our tags with replies missing or late, and how many answer once with an ID of no other use."""
+    entries = [*model.tags.entries, *(stray.tag.entries[0] for stray in model.strays)]
+    misplaced = single = first = 0
+    for tag, occasions, _ in model.strays:
+        own = model.entries.occasions[tag.patterns[0]]
+        if len(occasions) == 1 and entries.count(tag.entries[0]) == 1:
+            single, first = single + 1, first + int(occasions[0] == own[0])
+        else:  # each missed trigger makes a tag one occasion later
+            misplaced += int(np.isin(occasions, own[:, None] + np.arange(3)).all())
+    # A tag that loses power early has only its first reply. Among Gen2 tags, that is chance.
+    return (misplaced + first, single - first) if 2 * first > single else (misplaced, single)
 
 
 def _differences(scheme: Scheme, other: Scheme) -> str:

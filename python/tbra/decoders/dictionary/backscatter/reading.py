@@ -20,7 +20,7 @@ _CHECKS = (2, 4, 8, 16, 32)  # the rounds that look for faults while there seem 
 _STRONG = 500.0  # times the noise: the energy of a reply whose faults could pass for an ID, and cannot wait for those
 _STRONGEST = 64  # tags, which show a fault as well as all would
 _FEW_NEW = 0.03  # of the tags: after a search that adds fewer, one iteration goes without
-_SUSPECTS = 16  # that are tried as strays in a round, and more while that pays
+_SUSPECTS, _MOST_STRAYS = 16, 64  # tried in a round, with more while that pays; and the bound on that work
 
 # In nats a dimension: what the tags' deviations and the link may still gain at the end, and how far the beliefs may
 # have moved in the last search. More may have uncovered further tags.
@@ -88,7 +88,7 @@ class TagReading:
         due = self._round in _CHECKS[1 + (len(model.occasions) > 2 * len(model.residual)) * 2 :]
         if ending or due or model.strays or self._changes:
             stories = Stories(model)
-            suspects = stories.suspects(_SUSPECTS + 2 * self._changes)
+            suspects = stories.suspects(min(_SUSPECTS + 2 * self._changes, max(_MOST_STRAYS - len(model.strays), 0)))
             if suspects and self._may_differ:
                 self._other, self._may_differ = other_scheme(model), False
             self._changes = 0 if self._other else stories.weigh(suspects)
