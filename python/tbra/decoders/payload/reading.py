@@ -58,7 +58,7 @@ class Reading:
     @property
     def id_noise(self) -> float:
         """What the tags leave unexplained in the time of their IDs, over the noise, at the worst antenna."""
-        return max(float(block.noise.mean()) for block in self._blocks[: len(self._whitened)])
+        return max(block.power for block in self._blocks[: len(self._whitened)])
 
     def settle(self) -> None:
         """Iterate until every tag is read, or no more will be."""

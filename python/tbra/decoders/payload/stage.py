@@ -14,7 +14,7 @@ from tbra.scheme.scheme import Scheme
 
 LEAST_PROBABILITY = 0.2  # from which an ID is worth trying: its key will tell
 
-_ONLY_NOISE = 1.5  # times the noise: tags that leave no more than this explain the frame
+_ONLY_NOISE = 1.1  # tags that leave no more `id_noise` explain the frame. Noise alone, once filtered, leaves 0.8.
 
 
 def read_payloads(scheme: Scheme, frame: np.ndarray, found: Result, confidence: float, threads: int = 1) -> Result:
@@ -67,4 +67,4 @@ def probabilities_after_keys(before: np.ndarray, is_read: np.ndarray, snrs: np.n
     order = np.argsort(snrs)
     failures, tags = np.cumsum((before * ~is_read)[order]), np.cumsum(before[order])
     real = before * ((failures + 1) / (tags + 1))[np.argsort(order)]
-    return np.where(is_read, 1.0, real / (real + 1 - before))
+    return np.where(is_read, 1.0, real / (real + (1 - before)))

@@ -68,9 +68,6 @@ class Block:
     """Block number `index` of one antenna, whose (2N, P) rows begin at bounds[0] and have noise of variance 1.
 
     `unknowns` is the number of values that are fitted to all of this antenna's blocks.
-
-    Attributes:
-        noise: (2N,): each channel's variance that no bit explains.
     """
 
     def __init__(self, rows: np.ndarray, antenna: int, index: int, bounds: np.ndarray, unknowns: float) -> None:
@@ -82,9 +79,15 @@ class Block:
         self._heard = self._rest = np.zeros((len(rows), end - first, 1), np.float32)
         self._heard[:, : heard.shape[1], 0] = heard
         self._residual = np.zeros((len(rows), self._band.transform.shape[1]), np.float32)
-        self.noise, self._onsager = np.ones(len(rows), np.float32), 0.0
+        self._noise = np.ones(len(rows), np.float32)  # each channel's variance that no bit explains
+        self._onsager = 0.0
         self._colour = self._weights = np.ones(self._residual.shape[1], np.float32)
         self._rest_covariance = self._inverse = np.zeros((len(rows), len(rows)), np.float32)
+
+    @property
+    def power(self) -> float:
+        """The mean square of the last residual."""
+        return float(np.mean(self._residual**2))
 
     def set_aside(self, tags: Tags) -> None:
         """Subtract these tags as they are now, in place of those set aside before. The rest are the active ones."""
@@ -93,7 +96,7 @@ class Block:
     def invert(self, active: Tags) -> None:
         """Bring the inverse of the occasions' covariance up to date."""
         self._inverse = self._rest_covariance + self._covariance(active)
-        self._inverse.flat[:: len(self.noise) + 1] += self.noise + _FLOOR * self._inverse.diagonal()
+        self._inverse.flat[:: len(self._noise) + 1] += self._noise + _FLOOR * self._inverse.diagonal()
         lapack.invert(self._inverse)
 
     def whiten(self, active: Tags, whitened: np.ndarray) -> None:
@@ -117,12 +120,12 @@ class Block:
         """Measure the spectrum and the channels' noise, from the (2N, F) residual times the inverse."""
         expected = self._inverse.diagonal()
         spectrum = self._band.smoothing @ np.einsum("cf,cf->f", scaled, self._residual) / len(scaled)
-        weights = 1 / np.maximum(spectrum, _LEAST_SPECTRUM * np.mean(self.noise * expected))
+        weights = 1 / np.maximum(spectrum, _LEAST_SPECTRUM * np.mean(self._noise * expected))
         self._colour = weights / weights.mean()
         # A residual that is smaller than the model says has been overfitted, and earns no more trust.
         self._weights = np.minimum(weights, self._colour)
         measured = scaled**2 @ self._colour / len(weights)
-        self.noise = np.maximum(self.noise + _NOISE_STEP * (measured / expected - 1) / expected, 1)
+        self._noise = np.maximum(self._noise + _NOISE_STEP * (measured / expected - 1) / expected, 1)
 
     def _less(self, rows: np.ndarray, tags: Tags) -> np.ndarray:
         rows = rows.copy()
