@@ -49,6 +49,8 @@ def bench(args: argparse.Namespace) -> tuple[dict[str, str], bool]:
     """The report's rows, and whether the firmware has passed."""
     if missing := missing_tools():
         raise BenchError(f"the bench needs {missing}")
+    if args.firmware == _DEFAULT_BUILD and not _DEFAULT_BUILD.exists():
+        raise BenchError("nothing is built yet: run `make -C tag/atmega328p`, or name an ELF file")
     firmware = Firmware.load(args.firmware)
     count = check_int("--tags", args.tags, 1, _MOST_TAGS)
     size = len(firmware.epc) if args.payload_bytes is None else check_int("--payload-bytes", args.payload_bytes, 1, 32)
