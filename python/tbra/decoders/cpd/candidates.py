@@ -13,7 +13,7 @@ def nearest_valid(scheme: Scheme, soft: np.ndarray, occasions: np.ndarray) -> np
     """IDs for (K, T) real symbols, of any scale and sign, that were heard in these (K, replicas) occasions.
 
     Each row gives the ID that it spells, and the likeliest few that pass the validity check when some of its
-    weakest symbols are flipped, as in Chase decoding.
+    weakest symbols are flipped, as in Chase decoding (IEEE Trans. Inf. Theory 18(1), 1972).
     """
     soft = np.where(soft[:, -1:] < 0, -soft, soft)
     masks, losses = flips(scheme, np.abs(soft), _FLIPPED_SYMBOLS)

@@ -1,6 +1,6 @@
-"""Leaving the local optima that near twins make.
+"""Deterministic annealing (Rose, Proc. IEEE 86(11), 1998), to leave the local optima that near twins make.
 
-Where IDs of one pattern differ in only a bit or two, groups of wrong IDs can prop each other up in a crowd. Taking the
+Where IDs of one pattern differ in only a bit or two, groups of wrong IDs can support each other in a crowd. Taking the
 views for noisier than they are loosens those groups, and cooling slowly lets the right IDs win.
 """
 
@@ -23,7 +23,7 @@ _AGREED = 0.03  # of the IDs changed by a round: no more rounds are needed
 _UNSTEADY = 0.08  # of the IDs changed by the last round: not converged
 # Some IDs are wrong in every round. In simulation, the chance of that is about this times the share that changes
 # between two rounds, times the devices on the ID's pattern.
-_HIDDEN = 1.6
+_ALWAYS_WRONG = 1.6
 
 
 def loosen(propagation: Propagation) -> None:
@@ -49,4 +49,4 @@ def anneal(propagation: Propagation, settle: Callable[[int], bool], denoiser: Bu
     if changed >= _UNSTEADY:
         return mean, False
     sharers = np.repeat(propagation.beliefs.patterns["devices"], np.diff(denoiser.rows.starts) * LANES)
-    return mean - _HIDDEN * changed * sharers * (2 * mean - 1).clip(0), True
+    return mean - _ALWAYS_WRONG * changed * sharers * (2 * mean - 1).clip(0), True

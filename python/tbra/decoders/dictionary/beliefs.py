@@ -5,11 +5,14 @@ With Y the frame and P the matrix of patterns,
 
     W = (σ²I + PᵀVP)⁻¹      U = W (Y - PᵀX)
 
-The cavity, which leaves out the pattern's own belief, is then its true sum in white noise:
+The cavity, which leaves out the pattern's own belief, is then a view of its true sum in white noise:
 
     view = X_p + pᵀU / pᵀWp      variance = 1 / pᵀWp - V_p
 
 A row of Y, X or U is held as B blocks of LANES reals, antenna by antenna. Nothing here depends on what they mean.
+
+This is the detector of Céspedes, Olmos, Sánchez-Fernández and Pérez-Cruz (IEEE Trans. Commun. 62(8), 2014), with a
+pattern in place of a MIMO stream, and with the beliefs updated one after another.
 """
 
 import math
@@ -21,7 +24,7 @@ from tbra.compute.jit import kernel, step
 from tbra.compute.lanes import LANES, dot, fill, load, store
 from tbra.compute.memory import aligned_zeros
 
-_MAX_SLOPE = 0.6  # a denoiser that adds nothing to its view would give a belief of infinite variance
+_MAX_SHRINKAGE = 0.6  # a denoiser that adds nothing to its view would give a belief of infinite variance
 _MAX_SCORE = 1e6  # in nats. Above it, single precision cannot tell which hypothesis is better.
 _OCCUPIED = 0.9  # expected devices. With fewer, a pattern's belief hangs on the prior as well as on its view.
 _LEAST_SENSITIVITY = 0.015  # an empty pattern's belief hardly follows its view, until a device shows in it
@@ -176,12 +179,12 @@ def cavity(beliefs: Beliefs, p: int, given: Conditions) -> float:
         store(beliefs.move, (block,), innovation)
         store(beliefs.observed, (block,), view)
         squares += view * view
-    view_var = max(spread - beliefs.variances[p], given.noise_var / beliefs.occasions.shape[1])
-    view_var *= given.temperature * max(given.misfit * beliefs.totals[0].unexplained, 1.0)
-    view_var = max(view_var, dot(squares, 1) / _MAX_SCORE)
+    cavity_var = max(spread - beliefs.variances[p], given.noise_var / beliefs.occasions.shape[1])
+    cavity_var *= given.temperature * max(given.misfit * beliefs.totals[0].unexplained, 1.0)
+    cavity_var = max(cavity_var, dot(squares, 1) / _MAX_SCORE)
     for block in range(len(beliefs.observed)):
-        store(beliefs.observed, (block,), load(beliefs.observed, (block,)) * (1 / math.sqrt(view_var)))
-    return view_var
+        store(beliefs.observed, (block,), load(beliefs.observed, (block,)) * (1 / math.sqrt(cavity_var)))
+    return cavity_var
 
 
 @step
@@ -198,32 +201,32 @@ def is_settled(beliefs: Beliefs, p: int, given: Conditions) -> bool:
 
 @step
 def match_moments(
-    beliefs: Beliefs, p: int, given: Conditions, view_var: float, variance: float, devices: float
+    beliefs: Beliefs, p: int, given: Conditions, cavity_var: float, variance: float, devices: float
 ) -> None:
     """Give pattern p the belief that, times its `cavity`, has the posterior's mean and variance.
 
     The denoiser has written `beliefs.error`. `variance` is the posterior's, summed over the dimensions, at the
     view's scale, and `devices` the number that it expects.
     """
-    totals, pattern, slope = beliefs.totals[0], beliefs.patterns[p], variance / given.dimensions
-    widening = 1 / (1 - min(slope, _MAX_SLOPE))
-    widened = given.damping * (widening * slope - beliefs.variances[p] / view_var)
-    beliefs.variances[p] += view_var * widened
+    totals, pattern, shrinkage = beliefs.totals[0], beliefs.patterns[p], variance / given.dimensions
+    widening = 1 / (1 - min(shrinkage, _MAX_SHRINKAGE))
+    widened = given.damping * (widening * shrinkage - beliefs.variances[p] / cavity_var)
+    beliefs.variances[p] += cavity_var * widened
     # By the Sherman-Morrison formula, a new variance changes U as a further move of the mean would.
-    rise = max(view_var * widened * beliefs.precisions[p], _STEEPEST_FALL) if given.follows_variances else 0.0
+    rise = max(cavity_var * widened * beliefs.precisions[p], _STEEPEST_FALL) if given.follows_variances else 0.0
     mean_squares = move_squares = fill(0)
     for block in range(len(beliefs.observed)):
         error = load(beliefs.error, (block,))
         mean = load(beliefs.observed, (block,)) - error
-        move = given.damping * (load(beliefs.move, (block,)) - (math.sqrt(view_var) * widening) * error)
+        move = given.damping * (load(beliefs.move, (block,)) - (math.sqrt(cavity_var) * widening) * error)
         store(beliefs.move, (block,), (move + rise * load(beliefs.move, (block,))) * (1 / (1 + rise)))
         store(beliefs.means, (p, block), load(beliefs.means, (p, block)) + move)
         store(beliefs.denoised, (p, block), load(beliefs.observed, (block,)))
         mean_squares += mean * mean
         move_squares += move * move
-    moved = dot(move_squares, 1) / view_var
-    pattern.devices, pattern.power = devices, (dot(mean_squares, 1) + variance) * view_var / given.dimensions
-    pattern.sensitivity, pattern.pending = slope, (moved + widened**2) * (1 / given.damping - 1) ** 2
+    moved = dot(move_squares, 1) / cavity_var
+    pattern.devices, pattern.power = devices, (dot(mean_squares, 1) + variance) * cavity_var / given.dimensions
+    pattern.sensitivity, pattern.pending = shrinkage, (moved + widened**2) * (1 / given.damping - 1) ** 2
     totals.change += moved
     # U follows at once: updated together, every neighbour of a strong device would claim it.
     if moved > given.least_move:

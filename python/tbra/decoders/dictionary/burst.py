@@ -95,12 +95,12 @@ def _iterate(
         prefetch(posteriors, rows.starts[coming], rows.starts[coming + 1])
         prefetch(beliefs.means, coming, coming + 1)
         prefetch(beliefs.denoised, coming, coming + 1)
-        view_var = cavity(beliefs, p, given)
+        cavity_var = cavity(beliefs, p, given)
         if is_settled(beliefs, p, given):
             continue
         low, high = rows.starts[p], rows.starts[p + 1]
-        ids, gain = rows.ids[low:high], given.gain_power / view_var
+        ids, gain = rows.ids[low:high], given.gain_power / cavity_var
         variance, devices = denoise(
             tree, beliefs.observed, ids, given.prior_odds, gain, breadth, beliefs.error, posteriors[low:high]
         )
-        match_moments(beliefs, p, given, view_var, variance, devices)
+        match_moments(beliefs, p, given, cavity_var, variance, devices)

@@ -123,23 +123,23 @@ class Tracker:
         devices, levels, symbols = self._devices, self._propagation.levels, self._scheme.frame_shape[1]
         gains, slopes, (times, turns) = devices["gains"], devices["slope"], self._replicas()
         precisions, innovations = self._project(times * turns)
-        view_var = np.maximum(1 / precisions - devices["variance"], 0.1 / precisions)
+        cavity_var = np.maximum(1 / precisions - devices["variance"], 0.1 / precisions)
         views = devices["extrinsic"] + innovations
 
         # The view of the slope, and its posterior.
         powers = np.abs(gains) ** 2 @ levels**2 + 1e-30
         viewed = slopes + (self._along_symbols(views) * gains.conj()).imag @ levels**2 / powers
-        information = 2 * symbols * powers / view_var
+        information = 2 * symbols * powers / cavity_var
         posterior_var = 1 / (information + 1 / self.variance)
         most = 1 / np.abs(times).max(axis=1)  # a radian at the outer replicas: beyond, it is not linear
         steps = np.clip(viewed * information * posterior_var - slopes, -most, most)
 
         # The belief is the posterior with the view divided out.
         errors = views - _signals(1j * steps[:, None] * gains, self._symbols)
-        shrinkage = posterior_var * powers / (view_var * len(levels))
+        shrinkage = posterior_var * powers / (cavity_var * len(levels))
         widening = (shrinkage / (1 - shrinkage)).astype(np.float32)
         devices["extrinsic"] += _DAMPING * (-widening[:, None, None, None] * errors - devices["extrinsic"])
-        devices["variance"] += _DAMPING * (view_var * widening - devices["variance"])
+        devices["variance"] += _DAMPING * (cavity_var * widening - devices["variance"])
 
         # The propagation sees only the part of a turning device that lies along its pattern.
         overlap = turns.mean(axis=1, keepdims=True)

@@ -8,7 +8,7 @@ one more, likeliest first. With C the covariance of r under a node's set, adding
     score_i = Σ |match_i|² / (1 / gain + norm_i)      match_i = s_iᵀC⁻¹r      norm_i = s_iᵀC⁻¹s_i
 
 where the sum is over the antennas. Each step down is a rank-one update of C⁻¹. IDs too unlikely to get a node count
-as independent.
+as independent. The search is that of fast Bayesian matching pursuit (Schniter, Potter and Ziniel, ITA Workshop, 2008).
 
 A view has 2A parts, I and Q of each antenna. A part fills one set of lanes: lane j is bit j of the ID, and lane B the
 pilot. A pattern's IDs lie side by side in lanes too, in as many rows as they need.
@@ -114,8 +114,8 @@ def denoise(
     rows, antennas, symbols = len(ids), len(view) // 2, tree.symbols
     log_prior = math.log(prior_odds)
     cost = antennas * math.log(1 + gain * symbols) - log_prior
-    _plant(tree, view, symbols, ids, rows)
-    best = _open(tree, 0, 0, rows, gain, cost)
+    _start_at_root(tree, view, symbols, ids, rows)
+    best = _score_node(tree, 0, 0, rows, gain, cost)
     depth, count, descending = 0, 1, True
     while depth >= 0 and count < _MAX_NODES:
         here = tree.path[depth]
@@ -125,21 +125,21 @@ def denoise(
             continue
         log_weight = here.log_weight + score + log_prior - antennas * math.log(1 + gain * tree.norms[depth, row, lane])
         # The most that one further ID could add, were it to explain all but the noise.
-        hope = max(0.0, here.energy - score - _LEAST_NOISE * antennas * (symbols - depth - 2) - cost)
-        promising = here.children < max(breadth - depth, 1) and log_weight + hope > best - _SEARCH_MARGIN
+        bound = max(0.0, here.energy - score - _LEAST_NOISE * antennas * (symbols - depth - 2) - cost)
+        promising = here.children < max(breadth - depth, 1) and log_weight + bound > best - _SEARCH_MARGIN
         search = depth < _MAX_DEPTH and (descending or promising)
         if not search and log_weight < best - _LEAF_MARGIN:
             depth -= 1
             continue
         _branch(tree, depth, count, row, lane, rows if search else 0, symbols, gain, log_weight)
-        best = max(best, _open(tree, depth + 1, count, rows if search else 0, gain, cost))
+        best = max(best, _score_node(tree, depth + 1, count, rows if search else 0, gain, cost))
         depth += search
         count += 1
     return _average(tree, count, best, error, posteriors)
 
 
 @step
-def _plant(tree: Tree, view: np.ndarray, symbols: int, ids: np.ndarray, rows: int) -> None:
+def _start_at_root(tree: Tree, view: np.ndarray, symbols: int, ids: np.ndarray, rows: int) -> None:
     """Start at the root, the empty set, where C is the identity."""
     squares = fill(0)
     for part in range(len(view)):
@@ -163,7 +163,7 @@ def _plant(tree: Tree, view: np.ndarray, symbols: int, ids: np.ndarray, rows: in
 
 
 @step
-def _open(tree: Tree, depth: int, index: int, rows: int, gain: float, cost: float) -> float:
+def _score_node(tree: Tree, depth: int, index: int, rows: int, gain: float, cost: float) -> float:
     """Score the IDs at the path's end, and store that node with its unlikely IDs. Returns its log weight."""
     here, node, parts = tree.path[depth], tree.nodes[index], tree.errors.shape[1]
     here.node, here.children = index, 0
