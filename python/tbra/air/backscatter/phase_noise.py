@@ -25,6 +25,8 @@ def linearise(rows: np.ndarray, leaks: np.ndarray, quiet: slice) -> None:
         _excess(still[:, _LAG::_LAG] - still[:, :-_LAG:_LAG]) / _LAG,
         _excess(rows[:, TAIL].mean(axis=1) / level) / rows.shape[1],
     )
+    if walk:  # I/Q imbalance tilts the phase's axis, and would leave the same noise in I as in Q
+        rows *= np.complex64(np.exp(-0.5j * np.angle(-np.mean((still[:, _LAG:] - still[:, :-_LAG]) ** 2))))
     spread = walk * rows.shape[1] / 2
     if not walk or spread * (spread / 2 + np.var(rows.real / level)) < _HARMLESS * noise:
         return

@@ -8,15 +8,14 @@ from tbra.decoders.blind.replicas import BY_CHANCE
 from tbra.decoders.blind.verdict import UNCLEAR, Account
 from tbra.decoders.dictionary.backscatter.band import MAX_DELAY
 from tbra.decoders.dictionary.backscatter.candidates import joined, take
-from tbra.decoders.dictionary.backscatter.model import TagModel
+from tbra.decoders.dictionary.backscatter.model import NOISE_DOUBT, TagModel
 from tbra.decoders.dictionary.beliefs import measure_patterns
 from tbra.decoders.result import Result
 from tbra.scheme.line_code import MAX_CLOCK_ERROR
 from tbra.scheme.reply import occasion_chips
 from tbra.scheme.scheme import Scheme
 
-_NOISE_DOUBT = 0.1  # how far off the noise of the quiet time may be
-_UNEXPLAINED = 0.12  # the share of the tags' power from which the frame is unreliable, if that also outweighs the noise
+_UNEXPLAINED = 3e-3  # the share of the tags' power from which the frame is unreliable, if that also outweighs the noise
 _DEAFENED = 2.0  # times weaker that tones may make the tags
 _CROWDED = 4.0  # tags an occasion: only so many can overload the reader
 
@@ -34,13 +33,15 @@ def account(model: TagModel, converged: bool, other: Scheme | None) -> Account:
     if ordinary > misplaced:  # a few single replies are what is left of misplaced ones
         notes.append("ordinary Gen2 tags are answering the page, once each")
 
-    fits = converged and _is_noise(model)
+    crowded = model.propagation.devices > _CROWDED * scheme.occasions
+    # Gen2 tags that were not fitted are noise to their own occasions alone.
+    fits = converged and (_is_noise(model) or (ordinary > misplaced and not crowded))
     if other:
         cause = _differences(scheme, other)
     elif coordinates.tone_loss > _DEAFENED:
         cause = "there is a tone or other interference among the replies: try another frequency"
-    elif not fits and model.propagation.devices > _CROWDED * scheme.occasions:
-        cause = "the reader is overloaded"
+    elif not fits and crowded:
+        cause = "; ".join(["the reader is overloaded", *(notes if misplaced > 1 else [])])
     elif not fits or len(model.strays) > ordinary * 1.5 + misplaced:  # Gen2 tags collide, and may seem to be one
         cause = "; ".join(notes) or UNCLEAR
     else:
@@ -105,7 +106,7 @@ def _timing_notes(model: TagModel) -> list[str]:
 
 def _is_noise(model: TagModel) -> bool:
     """Whether the residual is small beside the noise, or beside the tags."""
-    beliefs, residual, noise = model.propagation.beliefs, model.residual, (1 + _NOISE_DOUBT) * model.noise_var
+    beliefs, residual, noise = model.propagation.beliefs, model.residual, (1 + NOISE_DOUBT) * model.noise_var
     # One tag is too little to show in the whole frame's power, but shows in its pattern's.
     energies = np.zeros(len(beliefs.precisions), np.float32)
     measure_patterns(beliefs._replace(whitened=residual.reshape(beliefs.whitened.shape)), energies)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tbra.compute.lanes import LANES
+from tbra.decoders.blind.replicas import BY_CHANCE
 from tbra.decoders.dictionary.backscatter.band import band, edge_response
 from tbra.decoders.dictionary.backscatter.grid import grid
 from tbra.decoders.dictionary.backscatter.noise import noise_spectra
@@ -81,7 +82,10 @@ class Coordinates:
         """For each clock, how many times better than white noise (N, C, W) rows match its replies; at least 1."""
         weighted = (rows * self.weights).reshape(-1, rows.shape[2])
         white = np.vdot(rows, rows) / self.band.dimensions * self.norms.mean(axis=0) + 1e-30
-        return np.maximum(self._along_replies(weighted.T @ weighted) / white, 1.0, dtype=float)
+        # Noise that the axes share adds up in a score, by as much as its principal axis holds.
+        shared = np.linalg.eigvalsh(np.einsum("ncw,ndw->cd", rows, rows))[-1] / (np.vdot(rows, rows) + 1e-30)
+        shared = max(shared * rows.shape[1] - BY_CHANCE * np.sqrt(rows.shape[1] / rows[:, 0].size), 1.0)
+        return shared * np.maximum(self._along_replies(weighted.T @ weighted) / white, 1.0, dtype=float)
 
     def _along_replies(self, square: np.ndarray) -> np.ndarray:
         """For each clock, the mean of this (W, W) quadratic form over its replies."""

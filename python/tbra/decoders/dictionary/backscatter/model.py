@@ -18,6 +18,8 @@ from tbra.decoders.dictionary.backscatter.whitening import product
 from tbra.decoders.dictionary.propagation import Propagation
 from tbra.scheme.scheme import Scheme
 
+NOISE_DOUBT = 0.1  # how far off the noise of the quiet time may be
+
 _NEW_CROWDING = 0.15  # the change in log(1 + crowding) that is worth new coordinates, at a third of an iteration
 
 
@@ -37,7 +39,8 @@ class TagModel:
         self.denoiser = TagDenoiser(self.coordinates, scheme.replicas)
         self.deviations, self.response = Deviations(scheme.occasions), Response(self.coordinates)
         rows = self.coordinates.rows.reshape(scheme.occasions, len(frame), -1)
-        hints = Hints(max(self.coordinates.noise_var, NOISE_FLOOR), devices)
+        noise_var = max(self.coordinates.noise_var, NOISE_FLOOR)
+        hints = Hints(noise_var, devices, least_noise=(1 - NOISE_DOUBT) * noise_var)
         self.propagation = Propagation(self.entries, self.denoiser, rows, hints)
         self.dimensions = len(frame) * self.coordinates.band.dimensions
         self.size = scheme.occasions * self.dimensions

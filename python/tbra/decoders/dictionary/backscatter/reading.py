@@ -79,20 +79,20 @@ class TagReading:
         else:
             errors.count_errors(model, errors.occasion_cavities(model), np.zeros(len(model.residual)))
         self._settled &= self._searched and gained < _SETTLED * model.size
-        self._settled |= gained < math.inf and self._finds_the_same()
+        self._settled |= self._finds_the_same()
 
     def explain(self) -> bool:
         model, stalled = self._model, self._has_stalled()
         ending = self._settled or stalled
         # While a crowd is still being found, all of its fit is suspect.
-        due = self._round in _CHECKS[1 + (len(model.occasions) > 2 * len(model.residual)) * 2 :]
+        due = self._round in _CHECKS[1 + (len(model.occasions) > 4 * len(model.residual)) * 2 :]
         if ending or due or model.strays or self._changes:
             stories = Stories(model)
             suspects = stories.suspects(min(_SUSPECTS + 2 * self._changes, max(_MOST_STRAYS - len(model.strays), 0)))
             if suspects and self._may_differ:
                 self._other, self._may_differ = other_scheme(model), False
             self._changes = 0 if self._other else stories.weigh(suspects)
-        self._converged = stalled or (self._settled and not self._changes)
+        self._converged = ending and (not self._changes or self._round > self.rounds / 3)
         return not (self._converged or self._other)
 
     def account(self) -> Account:

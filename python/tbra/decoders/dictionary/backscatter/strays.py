@@ -11,7 +11,7 @@ import numpy as np
 
 from tbra.decoders.blind.replicas import BY_CHANCE, error_variances, replica_evidence
 from tbra.decoders.dictionary.backscatter import errors
-from tbra.decoders.dictionary.backscatter.candidates import Candidates, mean_replies, take
+from tbra.decoders.dictionary.backscatter.candidates import FAINT, Candidates, mean_replies, take
 from tbra.decoders.dictionary.backscatter.deviations import Stray, directions
 from tbra.decoders.dictionary.backscatter.free_replies import as_candidates, free_replies
 from tbra.decoders.dictionary.backscatter.model import TagModel
@@ -60,7 +60,7 @@ class Stories:
         misfits += _beyond_chance(energies(rows.sum(axis=1)) / replicas, noise, model.dimensions)
         # Pieces may fit together well. They have a neighbour in clock that shares their phase and occasions.
         order, own = np.argsort(model.tags.clocks), replicas * self._energies
-        lags = (1, 2, 3) if model.strays or len(own) < 2 * len(self._noise) else ()  # a crowd has such pairs by chance
+        lags = (1, 2, 3) if model.strays or len(own) < 4 * len(self._noise) else ()  # a crowd has such pairs by chance
         for first, second in ((order[:-lag], order[lag:]) for lag in lags):
             shared = np.sum(self._occasions[first, :, None] == self._occasions[second, None], axis=(1, 2))
             alike = (2 * shared >= replicas) & (model.tags.clocks[second] - model.tags.clocks[first] < _SAME_CLOCK)
@@ -121,9 +121,11 @@ class Stories:
                 replaced.append(piece)
         if self._gained(self._residual, heard, slice(None)) + _ID_COST * (len(replaced) - 1) < cost + _STRAY_COST:
             return
+        tag.scores[0] = np.vdot(reply, reply) * np.sum(1 / self._noise[present])
+        if tag.scores[0] < FAINT:
+            return  # too faint to be demodulated, or to do harm
         if np.vdot(reply, reply) < errors.STRAY_ERROR**2 * self._energies[self._shared(present) > 0].sum():
             return  # it is a strong tag's error
-        tag.scores[0] = np.vdot(reply, reply) * np.sum(1 / self._noise[present])
         self._residual, self._kept[replaced] = heard, False
         if replaced:  # what made up for their errors must win its place again
             near = 2 * self._shared(np.append(present, self._occasions[replaced])) >= len(own)
