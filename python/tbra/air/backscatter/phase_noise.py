@@ -12,6 +12,7 @@ from tbra.scheme.line_code import POINTS_PER_CHIP
 
 _SIGNIFICANT = 4  # standard errors, by which Q must change more than I does
 _HARMLESS = 0.1  # of the noise
+_ALONG_Q = 30  # times as much as I, that Q must change for its axis to be measured
 _LAG = 4 * POINTS_PER_CHIP  # over which the quiet time's changes are measured
 
 
@@ -25,8 +26,6 @@ def linearise(rows: np.ndarray, leaks: np.ndarray, quiet: slice) -> None:
         _excess(still[:, _LAG::_LAG] - still[:, :-_LAG:_LAG]) / _LAG,
         _excess(rows[:, TAIL].mean(axis=1) / level) / rows.shape[1],
     )
-    if walk:  # I/Q imbalance tilts the phase's axis, and would leave the same noise in I as in Q
-        rows *= np.complex64(np.exp(-0.5j * np.angle(-np.mean((still[:, _LAG:] - still[:, :-_LAG]) ** 2))))
     spread = walk * rows.shape[1] / 2
     if not walk or spread * (spread / 2 + np.var(rows.real / level)) < _HARMLESS * noise:
         return
@@ -41,6 +40,11 @@ def linearise(rows: np.ndarray, leaks: np.ndarray, quiet: slice) -> None:
     omegas = np.pi * np.arange(rows.shape[1]) / rows.shape[1]
     phases = fft.idct(fft.dct(phases) * walk / (walk + replies * omegas**2))
     rows[:] = level * (whole * np.exp(-1j * phases) + 1j * phases) - leaks[:, None]
+
+    # I/Q imbalance tilts the phase's axis, which would leave the same noise in I as in Q.
+    changes = rows[:, quiet][:, _LAG:] - rows[:, quiet][:, :-_LAG]
+    if np.mean(changes.imag**2) > _ALONG_Q * np.mean(changes.real**2):
+        rows *= np.complex64(np.exp(-0.5j * np.angle(-np.mean(changes**2))))
 
 
 def _excess(changes: np.ndarray) -> float:
