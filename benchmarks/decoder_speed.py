@@ -10,8 +10,10 @@ from common import finish, frames, show
 import sys
 
 from tbra import Channel, Scheme
+from tbra.air.formats import air_format
 from timing import Job, seconds_a_frame
 
+AIR_TIME = air_format(Scheme()).shaper(Scheme(), 1e6).length / 1e6  # of a burst, in seconds
 _NO_SLOWER = 1 / 1.1
 
 # Decoder, mapping, devices: frames, and the least speed-up.
@@ -42,7 +44,7 @@ def against_the_release(name: str, mapping: str, devices: int) -> None:
     count, least = AGAINST_THE_RELEASE[name, mapping, devices]
     ours = job(name, mapping, devices, count)
     now, then = seconds_a_frame(ours, ours._replace(released=True))
-    note = f"{1e3 * now:.1f} ms against {1e3 * then:.1f}"
+    note = f"{1e3 * now:.1f} ms against {1e3 * then:.1f}; {now / AIR_TIME:.1f} air times"
     show(f"{name}, {mapping}, {devices} devices: times faster", then / now, least, note=note)
 
 

@@ -1,6 +1,6 @@
 """The decoders on one thread, against the paper's receiver in plain NumPy and TensorLy's ALS.
 
-It takes about five minutes, nearly all of it the paper's receiver.
+It takes about three minutes, nearly all of it the paper's receiver.
 """
 
 from common import finish, frames, seconds, show
@@ -16,9 +16,9 @@ from tbra.decoders.cpd import als
 
 # Devices: frames for the paper's receiver, and the least speed-up of each decoder.
 TARGETS = {
-    64: (6, {("cpd", "segments"): 50}),
-    128: (3, {("cpd", "segments"): 100}),
-    224: (2, {("cpd", "segments"): 100, ("dictionary", "segments"): 2000, ("dictionary", "crc"): 6000}),
+    64: (4, {("cpd", "segments"): 50}),
+    128: (2, {("cpd", "segments"): 100}),
+    224: (1, {("cpd", "segments"): 100, ("dictionary", "segments"): 2000, ("dictionary", "crc"): 6000}),
 }
 FRAMES, ITERATIONS = 30, 100
 

@@ -18,7 +18,7 @@ _UNCHANGED, _UNCHANGED_EACH = 12.0, 0.1
 _AFRESH = 0.05  # nats a symbol: after a larger correction, detection starts again
 _PROGRESS = 0.8  # a detection that has not converged must leave less than this share of the last one's residual
 _EQUAL_NOISE = 1.25  # the ratio between antennas that a detector can bear
-_MOST_EFFORT = 26  # of the detections that track, which are the last resort. 512 turning devices take about 20
+_MOST_EFFORT = 28  # of the detections after the first, which had no remedy. 512 turning devices take about 25
 
 Detector = Callable[[np.ndarray, Hints], Detection]
 
@@ -32,13 +32,12 @@ class BurstReading:
     def __init__(self, scheme: Scheme, frame: np.ndarray, hints: Hints, detect: Detector, tracks: bool) -> None:
         self._known = Explanation(frame, JointFit(scheme, np.zeros(0, np.uint64), 1))
         self._hints = hints._replace(least_noise=self._known.least_noise())
-        self._detect, self._tracks, self._effort = detect, tracks, 0
+        self._detect, self._tracks, self._efforts = detect, tracks, list[int]()
         self._frame, self._weights, self._last_noise = frame, np.ones(len(frame)), np.inf
 
     def detect(self) -> None:
         self._found = self._detect(self._frame * self._weights[:, None, None], self._hints)
-        if self._found.tracked:
-            self._effort += self._found.effort
+        self._efforts.append(self._found.effort)
 
     def fit(self) -> None:
         self._known.adopt(self._found)
@@ -46,9 +45,12 @@ class BurstReading:
     def explain(self) -> bool:
         noise, may_track = self._known.noise, self._tracks and not self._hints.slope_variance
         stalled = not (self._found.converged or noise.mean() < _PROGRESS * self._last_noise)
-        if self._effort > _MOST_EFFORT:
-            self._known.offsets.variance = self._found.slope_variance
-            return False
+        if self._is_exhausted():
+            if self._found.tracked:
+                self._known.offsets.variance = self._found.slope_variance
+            if self._found.converged or not may_track:
+                return False
+            stalled = True  # which leaves only tracking to be tried
         if stalled and not may_track:
             return False
         better = self._improved(stalled, may_track)
@@ -73,8 +75,12 @@ class BurstReading:
         return True
 
     def account(self) -> Account:
-        known = self._known if self._known.is_ideal() or not self._found.converged else without_props(self._known)
+        is_worth_refining = self._found.converged and not (self._known.is_ideal() or self._is_exhausted())
+        known = without_props(self._known) if is_worth_refining else self._known
         return account(known, self._found, self._hints.noise_var or 0.0)
+
+    def _is_exhausted(self) -> bool:
+        return sum(self._efforts[1:]) > _MOST_EFFORT
 
     def _improved(self, stalled: bool, may_track: bool) -> Explanation | None:
         """The explanation to detect with next, if there is a better one. `may_track` if offsets are yet to be tried."""

@@ -46,7 +46,7 @@ class Explanation:
         """Fit these IDs in place of the earlier ones, leaving out any that are redundant."""
         self.set_ids(found.ids, found.noise_var, found.tracked)
         cost = -math.log(prior_odds(found.devices, self.scheme.id_bits))
-        if not (keep := needed(self.fit, self.residual, found.noise_var, cost)).all():
+        if found.converged and not (keep := needed(self.fit, self.residual, found.noise_var, cost)).all():
             self.fit = self.fit.part(keep)
             self.refit(found.noise_var)
 

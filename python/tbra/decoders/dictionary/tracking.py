@@ -21,7 +21,7 @@ from tbra.scheme.scheme import Scheme
 
 _FOUND = 0.5  # the probability from which an ID is tracked
 _DAMPING, _ID_DAMPING = 0.8, 0.85  # of the slopes, and of the patterns' beliefs while the slopes move
-_COST = 4  # of an iteration with its search, in plain ones
+_COST = 5  # of an iteration with its search, in plain ones
 _WAIT = 2  # iterations before the first search: until the strong devices are known, their neighbours stand out too
 _FAST = 1.4  # radians a frame: from this deviation of the slopes, the searches for fast devices go on
 _CLEARER = 0.7  # after a search in vain, the next waits until only this share is left of what hides devices
