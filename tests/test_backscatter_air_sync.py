@@ -116,6 +116,15 @@ def test_steady_tones_are_taken_out(tones):
     assert error(found.frame, clean.frame) < 0.02 * 0.316
 
 
+@pytest.mark.parametrize("hz", [-500e3, -470e3, 500e3])
+def test_a_radios_own_oscillator_at_the_edge_of_the_points_band_is_taken_out(hz):
+    samples = Air(2e6).frame(TAGS, tags=32).samples(snr_db=20)
+    (clean,) = synchroniser(TAGS, 2e6).push(samples)
+    samples += abs(samples[0]) * 10 ** (-35 / 20) * np.exp(2j * np.pi * hz / 2e6 * np.arange(len(samples)))
+    (found,) = synchroniser(TAGS, 2e6).push(samples)
+    assert error(found.frame, clean.frame) < 0.1 * 0.01  # a tenth of the noise
+
+
 def test_a_sample_that_is_not_a_number_leaves_no_hole_in_the_leak():
     air = Air().frame()
     samples, sync = air.samples(), synchroniser()

@@ -9,7 +9,7 @@ from tbra.dsp.smooth import slow_part
 from tbra.scheme.line_code import POINTS_PER_CHIP
 
 SLOWEST = 0.1  # cycles a chip: the quiet time is too short to show a slower tone as a line
-_BAND = (SLOWEST, 1.2)  # a faster one is part of no reply
+_FLAT = 1.2  # cycles a chip, up to which the noise is flat at any sample rate
 _DEVIATIONS = 6  # by which a line must stand out. Fewer would find weaker tones, and search more frames in vain
 _LINES = 4096  # of the finer spectrum; a tone turns by a tenth of a cycle an occasion from one line to the next
 _LEAST_POWER = 0.01  # of the noise, that a tone must take from the quiet time: three times what fitting noise takes
@@ -30,8 +30,9 @@ def find_tone(rows: np.ndarray, starts: np.ndarray, quiet: slice) -> np.ndarray 
     """The strongest tone in (N, T) rows that start at these (N,) times in chips, as (N, T) points; or None."""
     still = rows[:, quiet] - rows[:, quiet].mean(axis=0)
     frequencies, (powers,) = quiet_spectrum(still[None])
-    band = (frequencies > _BAND[0]) & (frequencies < _BAND[1])
-    floor = np.median(powers[band])
+    # Also those that are faster than any reply, such as a radio's own oscillator: a row's ends spread them.
+    band = frequencies > SLOWEST
+    floor = np.median(powers[band & (frequencies < _FLAT)])
     # The cube root of a mean of powers is nearly Gaussian.
     if powers[band].max() <= floor * (1 + _DEVIATIONS / 3 / math.sqrt(len(rows))) ** 3:
         return None
