@@ -72,11 +72,12 @@ def test_a_call_whose_start_is_lost_is_all_nan_and_the_next_is_whole():
     np.testing.assert_allclose(radio.exchange(samples), 0.3j * samples, rtol=1e-6)
 
 
-def test_a_transmitter_that_ran_dry_is_not_paid_back_with_a_longer_queue():
+def test_a_transmitter_that_ran_dry_gets_twice_the_queue_and_not_all_that_it_missed():
     radio, samples = Radio(500), call(Round(q=3))
+    radio.exchange(samples)
     for step in range(1000):
         radio.step(feeds=not 20 < step < 990)
-    assert 15_000 < len(radio.queue) <= 20_000
+    assert 30_000 < len(radio.queue) <= 40_000
     np.testing.assert_allclose(radio.exchange(samples), 0.3j * samples, rtol=1e-6)
 
 

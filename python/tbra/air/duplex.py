@@ -12,6 +12,7 @@ from tbra.errors import check_real
 LATENCY = 0.05  # seconds. A longer one rides out longer pauses of the host, and delays every call by as much.
 
 _TAIL = 5e-3  # seconds of carrier behind each call, which push its end through the radio's packets and filters
+_MOST_LATENCY = 0.4  # seconds, up to which underflows double it
 _PATIENCE = 1.0  # seconds by which a call may come back later than the one before
 _STEPS = 8  # the carrier is topped up whenever this share of the latency has gone out
 
@@ -62,8 +63,9 @@ class Duplex:
         with self._changed:
             if not self._changed.wait_for(lambda: self.closed or self._outbox or self._room(), seconds) or self.closed:
                 return None
+            if self._heard > self._sent:
+                self._note_underflow()
             room = self._room()
-            self._sent = max(self._sent, self._heard)  # a radio that has run dry is owed nothing
             samples, is_call = self._outbox.popleft() if self._outbox else (np.ones(room, np.complex64), False)
             if is_call:
                 self._call_start = self._sent
@@ -91,6 +93,12 @@ class Duplex:
         with self._changed:
             self.closed = True
             self._changed.notify_all()
+
+    def _note_underflow(self) -> None:
+        """The radio is owed nothing for the time that it ran dry. Once calls have begun, its queue is made longer."""
+        self._sent = self._heard
+        if self._call_start:
+            self._lead = max(self._lead, min(2 * self._lead, int(_MOST_LATENCY * self._sample_rate)))
 
     def _room(self) -> int:
         """How much plain carrier is due."""
