@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tbra.air.base import Reception
 from tbra.channel.crowd import Crowd
 from tbra.errors import SettingError
 from tbra.scheme.scheme import Scheme
@@ -31,11 +32,13 @@ class Heard(NamedTuple):
         frame: (N, T) complex, or (A, N, T); on the collision channel, the devices' (K, N) patterns.
         noise_var: of one complex symbol, at the frame's scale.
         truth: for the genies and the collision channel alone.
+        reception: what the synchroniser said of the frame, if it came through samples.
     """
 
     frame: np.ndarray
     noise_var: float
     truth: Crowd
+    reception: Reception | None = None
 
 
 class Found(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any
 
 from tbra.decoders.base import Decoder
 from tbra.decoders.registry import decoder_class, make_decoder, setting_names
+from tbra.faults import with_faults
 from tbra.scheme.scheme import Scheme
 from tbra.study.receivers.base import Found, Heard, Receiver, Task
 
@@ -29,6 +30,8 @@ class Decoding(Receiver):
         decoder = _decoder(self, task.scheme, task.confidence)
         hints: dict[str, Any] = {"noise_var": heard.noise_var, "devices": task.devices}
         result = decoder.decode(heard.frame, **{hint: hints[hint] for hint in decoder.needs})
+        if heard.reception:
+            result = with_faults(result, heard.reception.distortion, heard.reception.fault)
         return Found(result.ids, result.reliable, result.payloads)
 
 

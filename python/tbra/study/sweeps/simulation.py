@@ -48,7 +48,7 @@ def simulate(point: Point, numbers: Iterable[int]) -> Iterator[Outcome]:
                 if not (reception := path.receive(path.carry(heard.frame, point.seed, number))):
                     yield Outcome(point.devices, 0, 0.0, lost=True, payloads_lost=point.devices * has_payloads)
                     continue
-                heard = Heard(reception.frame, reception.noise_var, crowd)
+                heard = Heard(reception.frame, reception.noise_var, crowd, reception)
             start = time.perf_counter()
             found = receiver.receive(task, heard)
             seconds = time.perf_counter() - start
