@@ -11,7 +11,7 @@ _F = np.float32
 _FIRST = PAYLOAD_CHIP - WAIT_CHIPS  # the jump with which the first bit begins
 _CERTAIN = 12.0  # a log-likelihood ratio whose soft bit is within 2e-5 of ±1
 # Points: the deviation of its timing at which a bit counts half. More loses weak tags, and less takes more iterations.
-_KNOWN_TIMING = 0.4
+_KNOWN_TIMING = 0.35
 
 
 @step
