@@ -80,7 +80,7 @@ def test_lost_samples_cost_a_retry_and_no_tag():
 def test_a_radio_may_lag_and_have_its_own_carrier_and_rates():
     rates = {"sample_rate": 500e3, "symbol_rate": 100e3}
     tags = SimulatedTags([b"pear", b"fig"], Channel.rough_tags("uniform", snr_db=15), **rates)
-    link, held = LinkStream(Link.physical(500e3, 100e3, cfo_hz=9e3, clock_ppm=20), 0), np.zeros(3000, np.complex64)
+    link, held = LinkStream(Link.physical(500e3, 100e3, cfo_hz=9e3, clock_ppm=20), 0), np.zeros(40_000, np.complex64)
 
     def air(samples):
         nonlocal held

@@ -43,10 +43,12 @@ class Transceiver:
     def exchange(self, before: Sequence[Command], command: Round) -> Reception | None:
         """Send some commands and then a Round with its frame. None if that frame did not come back whole."""
         frames, is_whole = self._send([*before, command, Idle(_TAIL_CHIPS)])
-        if is_whole and all(frame.round != command for frame in frames):
-            frames = self._send([Idle(self._overdue_chips)])[0]
-            self._overdue_chips = self._overdue_chips if frames else min(2 * self._overdue_chips, _OVERDUE_CHIPS[1])
-        return next((frame for frame in reversed(frames) if frame.round == command), None)
+        found = _frame_of(command, frames)
+        if is_whole and not found:
+            found = _frame_of(command, self._send([Idle(self._overdue_chips)])[0])
+            if not found:
+                self._overdue_chips = min(2 * self._overdue_chips, _OVERDUE_CHIPS[1])
+        return found
 
     def warnings(self) -> tuple[str, ...]:
         """What a user should be told of the settings, and of the samples so far."""
@@ -81,3 +83,7 @@ class Transceiver:
         if self._antennas not in (0, antennas):
             raise InputError(f"air returned {self._antennas} antenna(s) at first, and now {antennas}")
         return np.atleast_2d(heard).astype(np.complex64, copy=False)
+
+
+def _frame_of(command: Round, frames: list[Reception]) -> Reception | None:
+    return next((frame for frame in reversed(frames) if frame.round == command), None)

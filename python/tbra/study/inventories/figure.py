@@ -29,7 +29,8 @@ def draw(records: Sequence[Record]) -> Any:
     for axes, (column, (title, label, scale)) in zip(figure.subplots(1, 3), _PANELS.items(), strict=True):
         for protocol in filter(groups.__contains__, PROTOCOLS):
             _draw_curve(axes, protocol, groups[protocol], column, scale)
-        axes.set(title=title, xlabel="Tags", ylabel=label, xscale="log", yscale="log")
+        axes.set(title=title, xlabel="Tags", ylabel=label, xscale="log")
+        axes.set(**{"ylim": (0, None)} if column == "reply_time" else {"yscale": "log"})
         axes.grid(True, "major", alpha=0.3)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
