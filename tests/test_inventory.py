@@ -1,9 +1,12 @@
 """Whole inventories, from samples."""
 
+import re
+
 import numpy as np
 import pytest
 
 import tbra
+from helpers import ROOT
 from rates import fewest, most
 from tbra import Channel, SimulatedTags, run_inventory
 from tbra.air.commands import CommandListener, CommandShaper
@@ -191,3 +194,10 @@ def test_simulated_tags_miss_their_share_of_rounds_and_acks():
     tags(shaper.shape([Round(1, q=3, share=0)]))
     assert fewest(2000, 0.8) <= np.sum(tags.states.inventory == 1) <= most(2000, 0.8)
     assert fewest(2000, 0.16) <= tags.states.read.sum() <= most(2000, 0.16)
+
+
+@pytest.mark.slow
+def test_the_manuals_example_prints_what_it_says(capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/inventory.md").read_text(), re.DOTALL)
+    exec(code, {})
+    assert capsys.readouterr().out == code.rpartition("# ")[2]
