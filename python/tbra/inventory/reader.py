@@ -141,6 +141,10 @@ class _Reader:
                 if not (cut_short := self._reason_to_stop([*before, command])):
                     self._send(before, command)
                 acks, opened = [], True
+            elif may_send and acks:  # they need not wait for the frame that is still being decoded
+                if not (cut_short := self._reason_to_stop(acks)):
+                    self._transceiver.send(acks)
+                acks = []
             else:
                 acks += self._take(self._decoding.popleft()())
         return cut_short

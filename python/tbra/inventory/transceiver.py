@@ -50,6 +50,10 @@ class Transceiver:
                 self._overdue_chips = min(2 * self._overdue_chips, _OVERDUE_CHIPS[1])
         return found
 
+    def send(self, commands: Sequence[Command]) -> None:
+        """Send commands that nobody answers."""
+        self._send([*commands, Idle(_TAIL_CHIPS)])
+
     def warnings(self) -> tuple[str, ...]:
         """What a user should be told of the settings, and of the samples so far."""
         return (*self._shaper.warnings, *(self._synchroniser.warnings(False) if self._synchroniser else ()))
