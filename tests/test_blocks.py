@@ -194,8 +194,8 @@ def test_each_id_comes_with_its_probability():
     assert [meta["probability"] for meta, _ in pdus()] == pytest.approx(expected)
 
 
-def test_the_flowgraph_in_the_manual_prints_what_it_says(capsys):
+def test_the_flowgraphs_in_the_manual_print_what_they_say(capsys):
     page = (ROOT / "docs/blocks.md").read_text("utf-8")
-    program, printed = re.search(r"```python\n(.*?)```.*?```\n(.*?)```", page, re.DOTALL).groups()
-    exec(program, {})
-    assert capsys.readouterr().out == printed
+    programs, printed = zip(*re.findall(r"```python\n(.*?)```.*?```\n(.*?)```", page, re.DOTALL), strict=True)
+    exec("".join(programs), {})
+    assert capsys.readouterr().out == "".join(printed)
