@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import product
 
 from tbra import Channel
-from tbra.channel.samples import usual_sample_rate
 from tbra.decoders.registry import decoder_class
 from tbra.errors import check_int
 from tbra_cli import console, flowgraph, options, values, zmq
@@ -38,11 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     scheme, channel = options.scheme(args), options.channel(args)
     frames, impairments = check_int("frames", args.frames, 1), options.impairments(args)
-    sample_rate = usual_sample_rate(channel, impairments) if args.rate is None else args.rate
-    rates, antennas = (sample_rate, channel.symbol_rate), channel.antennas
     output = console.Output()
     gr, blocks = flowgraph.load("gr"), flowgraph.load("tbra")
+    from tbra.channel.samples import usual_sample_rate  # which loads Numba
     from tbra_cli.printer import Printer
+
+    sample_rate = usual_sample_rate(channel, impairments) if args.rate is None else args.rate
+    rates, antennas = (sample_rate, channel.symbol_rate), channel.antennas
 
     # The link adds the noise, so that it falls on the markers too.
     crowd = blocks.crowd(scheme, args.devices, replace(channel, snr_db=math.inf), frames, args.seed)
