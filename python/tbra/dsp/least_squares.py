@@ -1,4 +1,4 @@
-"""Small least-squares fits: with some values left out, or with only as many terms as the values bear out."""
+"""Small least-squares fits: with some values left out, with no negative factor, or with only as many terms as the values bear out."""
 
 import numpy as np
 from scipy import linalg
@@ -22,6 +22,19 @@ def masked_fit(terms: np.ndarray, values: np.ndarray, used: np.ndarray) -> tuple
     factors, errors, variances = np.empty((len(values), len(terms)), complex), values.copy(), np.empty(len(values))
     _masked_fit(terms, used, np.empty((len(terms), len(terms)), complex), factors, errors, variances)
     return factors, errors, variances
+
+
+def non_negative_fit(terms: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """(P,) factors, none negative, that best fit a few (P, n) real `terms` to (n,) `values`.
+
+    It tries every subset of the terms, as `scipy.optimize` takes longer to import than a frame takes to decode.
+    """
+    sizes = np.linalg.norm(terms, axis=1)
+    terms = terms / sizes[:, None]
+    subsets = (np.arange(2 ** len(terms))[:, None] >> np.arange(len(terms))) & 1
+    factors = subsets * (values @ np.linalg.pinv(subsets[:, :, None] * terms))
+    allowed = factors[(factors >= 0).all(axis=1)]
+    return allowed[np.linalg.norm(allowed @ terms - values, axis=1).argmin()] / sizes
 
 
 def nested_fit(terms: np.ndarray, values: np.ndarray, weights: np.ndarray, cost: float, least: int = 0) -> np.ndarray:

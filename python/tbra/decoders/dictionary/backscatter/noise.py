@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.fft import dct
 from scipy.ndimage import maximum_filter1d
-from scipy.optimize import nnls
 
 from tbra.decoders.dictionary.backscatter.band import Band
+from tbra.dsp.least_squares import non_negative_fit
 from tbra.scheme.line_code import GUARD_CHIPS, POINTS_PER_CHIP
 
 # Thermal noise is flat, a wandering phase falls as 1/f², and a drifting one as 1/f⁴.
@@ -44,6 +44,6 @@ def _fit(shapes: np.ndarray, powers: np.ndarray, most: float) -> np.ndarray:
     """
     expected = powers
     for _ in range(_REWEIGHTINGS):
-        levels = nnls(shapes / expected[:, None], np.minimum(powers / expected, most))[0]
+        levels = non_negative_fit(shapes.T / expected, np.minimum(powers / expected, most))
         expected = shapes @ levels
     return levels
