@@ -1,4 +1,4 @@
-"""Small least-squares fits: with some values left out, with no negative factor, or with only as many terms as the values bear out."""
+"""Small least-squares fits: with values left out, with no negative factor, or with only the terms that are needed."""
 
 import numpy as np
 from scipy import linalg
