@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from helpers import SCHEME
+from helpers import SCHEME, measure
+from rates import assert_rates
 from tbra import Channel, Scheme, draw_crowd, make_decoder
 from tbra.channel.model import complex_normal
 from tbra.compute.jit import kernel
@@ -190,3 +191,9 @@ def test_a_burst_that_cannot_be_read_is_soon_given_up(monkeypatch, cause):
     }[cause]
     assert not make_decoder("dictionary", Scheme(mapping="crc")).decode(frame).reliable
     assert len(calls) <= 75
+
+
+def test_patterns_of_many_ids_are_searched_widely_enough():
+    """With one replica, 512 IDs share a pattern. A narrow search gives 12 false IDs a frame."""
+    tally, _ = measure(make_decoder("dictionary", Scheme((128,), (1,), mapping="crc")), 224, 24, Channel(14))
+    assert_rates(tally, 0.08, 7.2, together=2)

@@ -12,9 +12,10 @@ from tbra.decoders.dictionary.entries import Entries, twin_share
 from tbra.decoders.dictionary.tree import Tree, denoise, make_tree
 
 _TWINS = 0.05  # the `twin_share` from which they matter
-# The root's children that are searched. Only near twins need the wide search, and only once the views change by less
-# than _UNSETTLED nats a dimension: it takes twice as long.
+# The root's children that are searched. The wide search takes twice as long. It pays only where a pattern's IDs are
+# easily confused, and only once the views change by less than _UNSETTLED nats a dimension.
 _NARROW, _WIDE, _UNSETTLED = 2, 4, 0.15
+_FEW_IDS = 100  # in the mean pattern
 
 
 class IdRows(NamedTuple):
@@ -56,7 +57,8 @@ class BurstDenoiser:
 
     def iterate(self, order: np.ndarray, beliefs: Beliefs, given: Conditions) -> None:
         """Update the patterns in this order."""
-        breadth = _WIDE if self.rows.has_twins and given.last_change <= _UNSETTLED else _NARROW
+        is_dense = self.rows.ids.size > _FEW_IDS * len(order) or beliefs.patterns["devices"].mean() > 1
+        breadth = _WIDE if (self.rows.has_twins or is_dense) and given.last_change <= _UNSETTLED else _NARROW
         given = given._replace(follows_variances=True)
         _iterate(self.rows, order, beliefs, given, breadth, self._tree, self.posteriors)
 
