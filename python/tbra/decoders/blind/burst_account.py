@@ -11,8 +11,8 @@ from tbra.decoders.blind.explanation import Explanation
 from tbra.decoders.blind.interference import power
 from tbra.decoders.blind.mismatch import LOUDEST, burst_mapping
 from tbra.decoders.blind.offsets import MAX_TURN
+from tbra.decoders.blind.overfitting import are_mistimed, is_overfitted
 from tbra.decoders.blind.own_errors import signal_to_error
-from tbra.decoders.blind.phantoms import are_mistimed, has_phantoms
 from tbra.decoders.blind.replicas import BY_CHANCE, replica_evidence
 from tbra.decoders.blind.residual import description_length, leftover
 from tbra.decoders.blind.verdict import SURE, UNCLEAR, Account
@@ -95,7 +95,7 @@ def _are_named(known: Explanation, found: Detection, detected: np.ndarray) -> bo
         found.devices < 2 * len(likely) + known.scheme.occasions / 4
         and np.sum(1 - likely) < _MOST_GUESSES * known.residual.size
         and known.offsets.turn(known.fit) < _TOO_FAST
-        and not has_phantoms(known.fit, known.residual, detected)
+        and not is_overfitted(known.fit, known.residual, detected)
     )
 
 

@@ -8,8 +8,8 @@ from tbra.decoders.blind.burst_account import account
 from tbra.decoders.blind.detection import Detection, Hints
 from tbra.decoders.blind.explanation import Explanation
 from tbra.decoders.blind.joint_fit import JointFit
-from tbra.decoders.blind.learning import learn_faults, suspect_offsets, without_props
-from tbra.decoders.blind.phantoms import has_phantoms
+from tbra.decoders.blind.learning import learn_faults, suspect_offsets, without_spurious
+from tbra.decoders.blind.overfitting import is_overfitted
 from tbra.decoders.blind.verdict import Account
 from tbra.scheme.scheme import Scheme
 
@@ -76,7 +76,7 @@ class BurstReading:
 
     def account(self) -> Account:
         is_worth_refining = self._found.converged and not (self._known.is_ideal() or self._is_exhausted())
-        known = without_props(self._known) if is_worth_refining else self._known
+        known = without_spurious(self._known) if is_worth_refining else self._known
         return account(known, self._found, self._hints.noise_var or 0.0)
 
     def _is_exhausted(self) -> bool:
@@ -88,7 +88,7 @@ class BurstReading:
         better = None if stalled else learn_faults(known)
         if not may_track:
             return better
-        failed = not found.converged or has_phantoms(known.fit, known.residual, found.probabilities)
+        failed = not found.converged or is_overfitted(known.fit, known.residual, found.probabilities)
         halves = better and (
             better.noise.mean() < known.noise.mean() / 2 or len(better.fit.ids) < len(known.fit.ids) / 2
         )

@@ -1,6 +1,6 @@
 """A link's gain and phase over the frame: drift, phase noise, and a level that breathes or steps.
 
-Each is a smoothing spline (a Whittaker smoother) through what the symbols measure. Its order and its stiffness are
+Each is a smoothing spline (Whittaker, 1923) through what the symbols measure. Its order and its stiffness are
 those of the highest marginal likelihood: a first-order one is a random walk, and a second-order one is smooth.
 """
 

@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 _TONE = 22.0  # times the noise in a frequency bin: noise passes it in about one frame in a million
 # For runs of so many symbols, the mean power over the noise that noise passes once in 10,000 places.
 _PULSES = {1: 9.2, 5: 3.6, 17: 2.2}
-_SHADOW = 6.0  # what a loud symbol counts for in a longer run: its neighbours are suspect too
+_SUSPECT = 6.0  # what a loud symbol counts for in a longer run: its neighbours are suspect too
 
 _MAX_TONES = 4
 _PADDING = 4
@@ -42,7 +42,7 @@ def _pulses(samples: np.ndarray, noise_var: np.ndarray | float) -> np.ndarray:
     powers = (samples.real**2 + samples.imag**2) / np.maximum(noise_var, 1e-30)
     loud = np.zeros(len(powers), bool)
     for length, limit in _PULSES.items():
-        loud |= maximum_filter1d(uniform_filter1d(np.where(loud, _SHADOW, powers), length) > limit, length)
+        loud |= maximum_filter1d(uniform_filter1d(np.where(loud, _SUSPECT, powers), length) > limit, length)
     return np.where(loud, samples * (1 - np.maximum(powers, 1) ** -0.5), 0)
 
 

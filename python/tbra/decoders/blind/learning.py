@@ -18,8 +18,8 @@ _FAINT = 0.005  # of the devices' typical power: under Rayleigh fading, one real
 _FAINT_IN_PATTERN = 0.01  # of the power of its pattern's strongest ID
 _WEAKEST = 0.15  # of the residual's energy: what the weakest IDs may add to it
 
-_PROP_POWER = 0.05  # of the devices' typical power: stronger IDs have not been seen to be props
-_PROPPED = 5.0  # times its own evidence. A real device in a crowd reaches about 2.
+_SPURIOUS_POWER = 0.05  # of the devices' typical power: stronger IDs have not been seen to be spurious
+_INFLATED = 5.0  # times its own evidence. A real device in a crowd reaches about 2.
 
 _LINK_ERROR = 0.01  # of the devices' power at that moment: an error this small may be the link's, and not a pulse
 _HARMLESS = 0.03  # of the residual's power: about what a noise estimate is off by anyway
@@ -55,21 +55,21 @@ def suspect_offsets(known: Explanation) -> None:
     _forget_interference(known)
 
 
-def without_props(known: Explanation) -> Explanation:
+def without_spurious(known: Explanation) -> Explanation:
     """The explanation less faint IDs that only make up for a wrong slope or link, or for each other.
 
     Once they are gone and the faults are fitted again, the residual no longer shows them.
     """
-    props, trial = _faint(known, _PROP_POWER) | _weakest(known), known.copy()
-    if not props.any():
+    spurious, trial = _faint(known, _SPURIOUS_POWER) | _weakest(known), known.copy()
+    if not spurious.any():
         return known
-    trial.leave_out(props)
+    trial.leave_out(spurious)
     _alternate(trial, link=True)
     evidence = np.abs(known.fit.matches(trial.residual)) ** 2 @ (1 / known.noise) / known.scheme.energy
-    props &= known.snrs() > _PROPPED * (evidence + len(known.links))
-    if not props.any():
+    spurious &= known.snrs() > _INFLATED * (evidence + len(known.links))
+    if not spurious.any():
         return known
-    trial.set_ids(known.fit.ids[~props])
+    trial.set_ids(known.fit.ids[~spurious])
     _alternate(trial, link=True)
     return trial
 

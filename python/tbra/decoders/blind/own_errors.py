@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from tbra.decoders.blind.joint_fit import JointFit
+from tbra.decoders.blind.replicas import BY_CHANCE
 
-_SIGNIFICANT = 4.0  # standard deviations
 _MINOR = 0.1  # of the power of its pattern's strongest ID: an ID this weak may be that one's error
 _LEAST_FLOOR = 0.1  # of the mean noise, in a frame that has no noise but the errors
 _MARGIN = 2.0  # an error is not Gaussian, and the false ID is the best of many at fitting it
@@ -29,9 +29,9 @@ def signal_to_error(fit: JointFit, residual: np.ndarray, noise: np.ndarray) -> n
     loads = np.bincount(fit.occasions.ravel(), np.repeat(powers, scheme.replicas), scheme.occasions)
     floor = min(max(float(np.sort(levels)[len(levels) // 2]), _LEAST_FLOOR), 1.0)
     views = _view_powers(fit, residual) / floor
-    along_patterns = powers @ (views - 1) > _SIGNIFICANT * math.sqrt(powers @ powers / dimensions)
+    along_patterns = powers @ (views - 1) > BY_CHANCE * math.sqrt(powers @ powers / dimensions)
     centred = loads - loads.mean()
-    in_occasions = centred @ levels > _SIGNIFICANT * floor * math.sqrt(centred @ centred / dimensions)
+    in_occasions = centred @ levels > BY_CHANCE * floor * math.sqrt(centred @ centred / dimensions)
     if not (along_patterns or in_occasions):
         return None
 

@@ -15,7 +15,7 @@ _BY_FITTING = 2.5  # times the share of the dimensions that a fit takes, as it t
 
 
 def leftover(residual: np.ndarray, freedom: float = 1.0) -> float:
-    """The energy of a signal that would colour an (N, T) residual so; 0 if it is white by John's sphericity test.
+    """The energy of a signal that would colour an (N, T) residual so; 0 if it is white (John, 1971).
 
     Devices that are left over, tones and pulses all put more energy in some directions than in others. `freedom` is
     the share of the dimensions that a fit has left.

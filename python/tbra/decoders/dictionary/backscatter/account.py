@@ -17,32 +17,30 @@ from tbra.scheme.scheme import Scheme
 
 _UNEXPLAINED = 3e-3  # the share of the tags' power from which the frame is unreliable, if that also outweighs the noise
 _DEAFENED = 2.0  # times weaker that tones may make the tags
-_CROWDED = 4.0  # tags an occasion: only so many can overload the reader
 
 
 def account(model: TagModel, converged: bool, other: Scheme | None) -> Account:
     """For a model whose rounds have ended. `other` is the tags' scheme, if it is not the reader's."""
     scheme, coordinates, tags = model.scheme, model.coordinates, model.denoiser.tags
-    for stray in model.strays:
-        if 2 * np.isin(model.entries.occasions[stray.tag.patterns], stray.occasions).sum() > scheme.replicas:
-            tags = joined(tags, stray.tag)
-    misplaced, ordinary = _kinds_of_strays(model)
+    for outlier in model.outliers:
+        if 2 * np.isin(model.entries.occasions[outlier.tag.patterns], outlier.occasions).sum() > scheme.replicas:
+            tags = joined(tags, outlier.tag)
+    misplaced, ordinary = _kinds_of_outliers(model)
     notes = _timing_notes(model)
     if misplaced > ordinary / 16:  # as many as two Gen2 tags' like replies may seem to be
         notes.append("a tag's replies are missing or misplaced, as when it misses a trigger or loses power")
     if ordinary > misplaced:  # a few single replies are what is left of misplaced ones
         notes.append("ordinary Gen2 tags are answering the page, once each")
 
-    crowded = model.propagation.devices > _CROWDED * scheme.occasions
     # Gen2 tags that were not fitted are noise to their own occasions alone.
-    fits = converged and (_is_noise(model) or (ordinary > misplaced and not crowded))
+    fits = converged and (_is_noise(model) or (ordinary > misplaced and not model.is_crowded))
     if other:
         cause = _differences(scheme, other)
     elif coordinates.tone_loss > _DEAFENED:
         cause = "there is a tone or other interference among the replies: try another frequency"
-    elif not fits and crowded:
+    elif not fits and model.is_crowded:
         cause = "; ".join(["the reader is overloaded", *(notes if misplaced > 1 else [])])
-    elif not fits or len(model.strays) > ordinary * 1.5 + misplaced:  # Gen2 tags collide, and may seem to be one
+    elif not fits or len(model.outliers) > ordinary * 1.5 + misplaced:  # Gen2 tags collide, and may seem to be one
         cause = "; ".join(notes) or UNCLEAR
     else:
         cause = ""
@@ -54,7 +52,7 @@ def account(model: TagModel, converged: bool, other: Scheme | None) -> Account:
     listed = Result(
         ids=model.entries.ids[tags.entries].tolist(),
         gains=gains,
-        devices=round(model.propagation.devices - tags.probabilities.sum()) + len(model.strays) - ordinary,
+        devices=round(model.propagation.devices - tags.probabilities.sum()) + len(model.outliers) - ordinary,
         converged=converged or other is not None,
         residual_is_noise=not cause,
         probabilities=tags.probabilities,
@@ -68,11 +66,11 @@ def account(model: TagModel, converged: bool, other: Scheme | None) -> Account:
     return Account(listed, np.abs(gains) ** 2 @ (scheme.energy / coordinates.antenna_noise), tags.scores)
 
 
-def _kinds_of_strays(model: TagModel) -> tuple[int, int]:
+def _kinds_of_outliers(model: TagModel) -> tuple[int, int]:
     """How many are our tags with replies missing or late, and how many answer once with an ID of no other use."""
-    entries = [*model.tags.entries, *(stray.tag.entries[0] for stray in model.strays)]
+    entries = [*model.tags.entries, *(outlier.tag.entries[0] for outlier in model.outliers)]
     misplaced = single = first = 0
-    for tag, occasions, _ in model.strays:
+    for tag, occasions, _ in model.outliers:
         own = model.entries.occasions[tag.patterns[0]]
         if len(occasions) == 1 and entries.count(tag.entries[0]) == 1:
             single, first = single + 1, first + int(occasions[0] == own[0])

@@ -23,6 +23,7 @@ class Coordinates:
     Attributes:
         antenna_noise: (A,): the variance of a bit's noise, at the frame's own scale. If it has colour, that of white
             noise which is as bad.
+        scheme: the reader's.
         erased: (N,): the occasions that are all zeros in a frame that has noise: the carrier was lost.
         tone_loss: how many times weaker tones make a tag, by the frequencies that they take.
         scales: (A,): the factors that give the antennas equal noise, and the frame a mean power of about 1.

@@ -7,7 +7,7 @@ from tbra.decoders.dictionary.backscatter.candidates import FOUND, joined, make_
 from tbra.decoders.dictionary.backscatter.coordinates import Coordinates
 from tbra.decoders.dictionary.backscatter.fit import make_fit
 from tbra.decoders.dictionary.backscatter.patterns import Expectations, denoise_patterns
-from tbra.decoders.dictionary.backscatter.priors import clock_parts, clock_shares, outlook
+from tbra.decoders.dictionary.backscatter.priors import clock_parts, clock_shares, make_priors
 from tbra.decoders.dictionary.backscatter.proposals import propose
 from tbra.decoders.dictionary.backscatter.subsets import MOST_CANDIDATES, make_subsets
 from tbra.decoders.dictionary.beliefs import Beliefs, Conditions
@@ -38,18 +38,18 @@ class TagDenoiser:
         """Update the patterns in this order."""
         coordinates = self._coordinates
         shares = clock_shares(self.tags, len(coordinates.grid.covariances))
-        ahead = outlook(coordinates, beliefs, given, shares)
+        priors = make_priors(coordinates, beliefs, given, shares)
         tags = take(self.tags, self.tags.presences > (FOUND if self.searching else _LEAST_KEPT))
         if self.searching:
-            new = propose(tags, coordinates, beliefs, ahead, given)
+            new = propose(tags, coordinates, beliefs, priors, given)
             tags = joined(tags, new)
         ranked = np.lexsort((-tags.scores, tags.presences <= FOUND, tags.patterns))
         self.tags = tags = take(tags, ranked[ranks(tags.patterns[ranked]) < MOST_CANDIDATES])
 
         firsts, parts = np.searchsorted(tags.patterns, np.arange(len(order) + 1)), clock_parts(tags, len(shares))
         log_priors = np.log(given.prior_odds * shares * len(shares) / (2 * MAX_CLOCK_ERROR))[parts]
-        expected = Expectations(firsts, ahead.hidden, log_priors, ahead.colours[parts])
+        expected = Expectations(firsts, priors.hidden, log_priors, priors.colours[parts])
         fit = make_fit(coordinates.weights.reshape(len(coordinates.weights), -1, LANES))
         given = given._replace(least_move=_LEAST_MOVE)
         denoise_patterns(order, tags, expected, coordinates.replies, fit, self._subsets, beliefs, given)
-        beliefs.patterns["devices"] /= ahead.seen
+        beliefs.patterns["devices"] /= priors.seen

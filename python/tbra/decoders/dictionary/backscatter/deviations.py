@@ -1,8 +1,8 @@
 """How a real tag's replies differ from the ideal one, which the denoiser takes to be in all its replicas.
 
 A tag has its own Doppler and edges, and each of its replies has its own level and timing. All are small, so the reply
-is linear in them. Each kind has a Gaussian prior, whose variance is learnt from the crowd (empirical Bayes) and is
-zero unless it stands out from the noise. What they add to the replies is taken from the frame.
+is linear in them. Each kind has a Gaussian prior, whose variance is learnt from the crowd (Efron and Morris,
+1973) and is zero unless it stands out from the noise. What they add to the replies is taken from the frame.
 """
 
 import math
@@ -33,7 +33,7 @@ def directions(tags: Candidates, coordinates: Coordinates) -> np.ndarray:
     return np.concatenate([tags.shapes, blurred, both_rising[:, [SHIFT]]], axis=1)
 
 
-class Stray(NamedTuple):
+class Outlier(NamedTuple):
     """A tag whose replies lie in m occasions that are not its ID's.
 
     Attributes:

@@ -9,8 +9,8 @@ from tbra.decoders.dictionary.backscatter.model import TagModel
 from tbra.decoders.dictionary.backscatter.replicas import correlate, energies
 from tbra.decoders.dictionary.backscatter.replies import SHAPE
 
-# Shares of a reply's power, beyond which its waveform is not known: a stray's, and any other's.
-STRAY_ERROR, _LEAST_ERROR = 1e-2, 5e-5
+# Shares of a reply's power, beyond which its waveform is not known: an outlier's, and any other's.
+OUTLIER_ERROR, _LEAST_ERROR = 1e-2, 5e-5
 _ERASED = 100.0  # the noise of an occasion that was lost, in a frame whose power is 1
 
 
@@ -19,8 +19,8 @@ def known_errors(model: TagModel) -> np.ndarray:
     unit, count = model.coordinates.energy / model.dimensions, model.scheme.occasions
     powers = np.sum(model.tags.gains**2, axis=1).repeat(model.scheme.replicas)
     errors = _LEAST_ERROR * unit * np.bincount(model.occasions.ravel(), powers, count)
-    for stray in model.strays:
-        errors[stray.occasions] += STRAY_ERROR * unit * np.sum(stray.tag.gains**2)
+    for outlier in model.outliers:
+        errors[outlier.occasions] += OUTLIER_ERROR * unit * np.sum(outlier.tag.gains**2)
     return errors + _ERASED * model.coordinates.erased
 
 
@@ -62,7 +62,8 @@ def count_errors(model: TagModel, left: np.ndarray, freedom: np.ndarray) -> None
     believed = np.maximum(1 / propagation.beliefs.inverse.diagonal() - propagation.occasion_noise, NOISE_FLOOR)
     measured = energies(left) / (1 - freedom) / model.dimensions
     errors = error_variances(measured * model.dimensions, _usual(measured, believed), model.dimensions)
-    # The jitters have fitted noise and unknown tags too. Moment matching gives that back, as AMP's Onsager term does.
+    # The jitters have fitted noise and unknown tags too. Moment matching gives that back: it is the Onsager term of
+    # AMP (Donoho, Maleki and Montanari, 2009).
     propagation.occasion_noise[:] = errors + known_errors(model) + unfitted * measured
     propagation.frame += (unfitted.astype(np.float32)[:, None, None] * left).reshape(propagation.frame.shape)
 

@@ -9,7 +9,7 @@ from tbra.decoders.blind.detection import Hints
 from tbra.decoders.dictionary.backscatter.candidates import FOUND, Candidates, joined, mean_replies, take
 from tbra.decoders.dictionary.backscatter.coordinates import Coordinates
 from tbra.decoders.dictionary.backscatter.denoiser import TagDenoiser
-from tbra.decoders.dictionary.backscatter.deviations import Deviations, Stray, directions
+from tbra.decoders.dictionary.backscatter.deviations import Deviations, Outlier, directions
 from tbra.decoders.dictionary.backscatter.priors import clock_shares
 from tbra.decoders.dictionary.backscatter.replicas import spread
 from tbra.decoders.dictionary.backscatter.replies import SHAPE, dictionary
@@ -20,6 +20,7 @@ from tbra.scheme.scheme import Scheme
 
 NOISE_DOUBT = 0.1  # how far off the noise of the quiet time may be
 
+_CROWDED = 4.0  # tags an occasion: only so many can overload the reader
 _NEW_CROWDING = 0.15  # the change in log(1 + crowding) that is worth new coordinates, at a third of an iteration
 
 
@@ -29,7 +30,7 @@ class TagModel:
     Attributes:
         tags: the K candidates that are likelier to be there than not, as of the last `update`.
         occasions: (K, replicas): theirs.
-        strays: the tags that are not in their own occasions.
+        outliers: the tags that are not in their own occasions.
         residual: (N, C, W): what all of those leave.
         dimensions, size: the complex dimensions of an occasion, and of the frame.
     """
@@ -45,7 +46,7 @@ class TagModel:
         self.dimensions = len(frame) * self.coordinates.band.dimensions
         self.size = scheme.occasions * self.dimensions
         self.tags, self.occasions, self.residual = self.denoiser.tags, self.entries.occasions[:0], self.coordinates.rows
-        self.strays: list[Stray] = []
+        self.outliers: list[Outlier] = []
         self._replies, self._faults = np.zeros((2, *self.residual.shape), np.float32)
         self._directions: np.ndarray | None = None
 
@@ -53,6 +54,11 @@ class TagModel:
     def noise_var(self) -> float:
         """The noise of the quiet time, at the propagation's levels."""
         return self.coordinates.noise_var * float(np.mean(self.propagation.levels**2))
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether there seem to be very many tags, found or not."""
+        return self.propagation.devices > _CROWDED * self.scheme.occasions
 
     @property
     def directions(self) -> np.ndarray:
@@ -71,7 +77,7 @@ class TagModel:
         self._subtract()
 
     def correct(self) -> None:
-        """Follow a change in the tags' deviations, the link or the strays."""
+        """Follow a change in the tags' deviations, the link or the outliers."""
         tags, listed, found = self.tags, self.denoiser.tags, self.denoiser.tags.presences > FOUND
         self._faults[:] = 0
         if self.deviations.any():
@@ -79,8 +85,8 @@ class TagModel:
             self._faults += self.deviations.frame(tags, self.occasions, self.directions) * self.coordinates.weights
         if self.response.taps.any():
             self._faults += self.response.frame(tags, self.occasions)
-        for stray in self.strays:
-            self._faults[stray.occasions] += stray.rows(self.coordinates)
+        for outlier in self.outliers:
+            self._faults[outlier.occasions] += outlier.rows(self.coordinates)
         self._subtract()
 
     def replace(self, dropped: np.ndarray, added: list[Candidates]) -> None:

@@ -18,7 +18,7 @@ _UNIFORM_TAGS = 32.0  # the clocks of those found are pooled with this many that
 _HIDDEN_SHARE = 0.83  # of the power that the prior puts below the least score: the noise lifts some tags above it
 
 
-class Outlook(NamedTuple):
+class Priors(NamedTuple):
     """What holds for P patterns in one iteration.
 
     Attributes:
@@ -38,7 +38,7 @@ class Outlook(NamedTuple):
     seen: float
 
 
-def outlook(coordinates: Coordinates, beliefs: Beliefs, given: Conditions, shares: np.ndarray) -> Outlook:
+def make_priors(coordinates: Coordinates, beliefs: Beliefs, given: Conditions, shares: np.ndarray) -> Priors:
     """For tags with these `clock_shares`."""
     colours = coordinates.colours(beliefs.whitened.reshape(coordinates.rows.shape))
     misfit = max(given.misfit * beliefs.totals["unexplained"].item(), 1.0)
@@ -57,7 +57,7 @@ def outlook(coordinates: Coordinates, beliefs: Beliefs, given: Conditions, share
     power = given.gain_power * coordinates.energy / coordinates.band.dimensions
     hidden = _HIDDEN_SHARE * expected * power * gammainc(antennas + 1, thresholds)
     seen = 1 - float(np.average(gammainc(antennas, thresholds), weights=expected))
-    return Outlook(misfit, colours, view_vars + hidden, least_scores, hidden, max(seen, _LEAST_SEEN))
+    return Priors(misfit, colours, view_vars + hidden, least_scores, hidden, max(seen, _LEAST_SEEN))
 
 
 def clock_parts(tags: Candidates, parts: int) -> np.ndarray:

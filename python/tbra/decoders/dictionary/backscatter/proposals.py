@@ -7,7 +7,7 @@ import numpy as np
 from tbra.decoders.dictionary.backscatter.candidates import FAINT, Candidates, make_candidates, ranks, take
 from tbra.decoders.dictionary.backscatter.coordinates import Coordinates
 from tbra.decoders.dictionary.backscatter.grid import DELAYS, Queries, search
-from tbra.decoders.dictionary.backscatter.priors import Outlook
+from tbra.decoders.dictionary.backscatter.priors import Priors
 from tbra.decoders.dictionary.backscatter.replies import SHAPE
 from tbra.decoders.dictionary.backscatter.whitening import product
 from tbra.decoders.dictionary.beliefs import Beliefs, Conditions, measure_patterns
@@ -21,23 +21,23 @@ _SAME_TIMING = 0.6  # chips at a reply's middle: a match further from a found ta
 
 
 def propose(
-    known: Candidates, coordinates: Coordinates, beliefs: Beliefs, ahead: Outlook, given: Conditions
+    known: Candidates, coordinates: Coordinates, beliefs: Beliefs, priors: Priors, given: Conditions
 ) -> Candidates:
     """Candidates that are not yet `known`, the best of each pattern first."""
     grid, replies = coordinates.grid, coordinates.replies
     rows, occasions = _with_faint_tags(known, coordinates.weights, beliefs)
     # A pattern's rows sum to its residual times its precision.
-    units = ahead.view_vars * beliefs.precisions**2
-    least = _GRID_SHARE * ahead.least_scores
+    units = priors.view_vars * beliefs.precisions**2
+    least = _GRID_SHARE * priors.least_scores
     energies = np.zeros(len(units), np.float32)
     measure_patterns(beliefs, energies)
-    loud = energies > ahead.view_vars * beliefs.precisions * (
+    loud = energies > priors.view_vars * beliefs.precisions * (
         given.dimensions + least - _QUIET * math.sqrt(given.dimensions)
     )
     patterns = np.flatnonzero(loud | (occasions[:, -1] > len(beliefs.whitened)))
 
     queries = Queries(patterns, occasions[patterns], (least * units)[patterns].astype(np.float32))
-    scales = 1 / (coordinates.norms + np.median(ahead.view_vars) / given.gain_power) / ahead.colours
+    scales = 1 / (coordinates.norms + np.median(priors.view_vars) / given.gain_power) / priors.colours
     rows = product(rows * coordinates.weights, coordinates.matrix.T)
     entries, scores, timings = search(grid, replies, queries, rows, scales.repeat(DELAYS, axis=1))
     clocks, delays = grid.clocks[timings], grid.delays[timings]

@@ -11,8 +11,8 @@ from tbra.decoders.dictionary.backscatter.candidates import take
 from tbra.decoders.dictionary.backscatter.deviations import directions
 from tbra.decoders.dictionary.backscatter.mismatch import other_scheme
 from tbra.decoders.dictionary.backscatter.model import TagModel
+from tbra.decoders.dictionary.backscatter.outliers import Hypotheses, sidelobes
 from tbra.decoders.dictionary.backscatter.replicas import energies
-from tbra.decoders.dictionary.backscatter.strays import Stories, imitators
 from tbra.decoders.dictionary.beliefs import measure_patterns
 from tbra.scheme.scheme import Scheme
 
@@ -20,7 +20,7 @@ _CHECKS = (2, 4, 8, 16, 32)  # the rounds that look for faults while there seem 
 _STRONG = 500.0  # times the noise: the energy of a reply whose faults could pass for an ID, and cannot wait for those
 _STRONGEST = 64  # tags, which show a fault as well as all would
 _FEW_NEW = 0.03  # of the tags: after a search that adds fewer, one iteration goes without
-_SUSPECTS, _MOST_STRAYS = 16, 64  # tried in a round, with more while that pays; and the bound on that work
+_SUSPECTS, _MOST_OUTLIERS = 16, 64  # tried in a round, with more while that pays; and the bound on that work
 
 # In nats a dimension: what the tags' deviations and the link may still gain at the end, and how far the beliefs may
 # have moved in the last search. More may have uncovered further tags.
@@ -66,7 +66,7 @@ class TagReading:
         strong = loudest > _STRONG * errors.residual_noise(model).min()
         dropped = np.zeros(len(model.occasions), bool) if quiet else errors.not_in_all_replicas(model)
         if strong and self._round <= 2:
-            dropped |= imitators(model, _STRONGEST)
+            dropped |= sidelobes(model, _STRONGEST)
         if dropped.any():
             model.replace(dropped, [])
             gained = math.inf
@@ -85,13 +85,15 @@ class TagReading:
         model, stalled = self._model, self._has_stalled()
         ending = self._settled or stalled
         # While a crowd is still being found, all of its fit is suspect.
-        due = self._round in _CHECKS[1 + (len(model.occasions) > 4 * len(model.residual)) * 2 :]
-        if ending or due or model.strays or self._changes:
-            stories = Stories(model)
-            suspects = stories.suspects(min(_SUSPECTS + 2 * self._changes, max(_MOST_STRAYS - len(model.strays), 0)))
+        due = self._round in _CHECKS[3 if model.is_crowded else 1 :]
+        if ending or due or model.outliers or self._changes:
+            hypotheses = Hypotheses(model)
+            suspects = hypotheses.suspects(
+                min(_SUSPECTS + 2 * self._changes, max(_MOST_OUTLIERS - len(model.outliers), 0))
+            )
             if suspects and self._may_differ:
                 self._other, self._may_differ = other_scheme(model), False
-            self._changes = 0 if self._other else stories.weigh(suspects)
+            self._changes = 0 if self._other else hypotheses.weigh(suspects)
         self._converged = ending and (not self._changes or self._round > self.rounds / 3)
         return not (self._converged or self._other)
 

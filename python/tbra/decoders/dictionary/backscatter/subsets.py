@@ -93,11 +93,11 @@ def _weigh_steps(work: Subsets, depth: int, count: int, gain: float) -> None:
 @step
 def _next_candidate(work: Subsets, depth: int, count: int, best: float) -> int:
     """The first candidate still to come that, with all later ones that help, could come near the best; or -1."""
-    here, chosen, hope = work.path[depth], -1, 0.0
+    here, chosen, bound = work.path[depth], -1, 0.0
     for k in range(count - 1, here.next - 1, -1):
-        if work.steps[depth, k] > -_MARGIN and here.log_weight + work.steps[depth, k] + hope > best - _MARGIN:
+        if work.steps[depth, k] > -_MARGIN and here.log_weight + work.steps[depth, k] + bound > best - _MARGIN:
             chosen = k
-        hope += max(work.steps[depth, k], 0.0)
+        bound += max(work.steps[depth, k], 0.0)
     here.next = chosen + 1
     return chosen
 

@@ -1,7 +1,7 @@
-"""Whether a detection is full of phantoms: IDs that together imitate devices which do not fit the model.
+"""Whether a detection is overfitted: full of IDs that together imitate devices which do not fit the model.
 
 A detector has so many IDs to choose from that it can explain nearly anything, and leave a white residual. What gives
-it away is a haze of faint IDs whose replicas disagree, or strong IDs that are off the common clock.
+it away is a host of faint IDs whose replicas disagree, or strong IDs that are off the common clock.
 """
 
 import math
@@ -10,16 +10,16 @@ import numpy as np
 
 from tbra.decoders.blind.interference import power
 from tbra.decoders.blind.joint_fit import JointFit
+from tbra.decoders.blind.verdict import SURE
 
-_SURE = 0.99
-_HAZE = 1.33  # candidates for each sure one. A frame at 5 dB has fewer up to overload; a weaker frame has more.
+_UNSURE = 1.33  # candidates for each sure one. A frame at 5 dB has fewer up to overload; a weaker frame has more.
 _DISAGREEING, _MISTIMED = 3.3, 5.0  # standard deviations. The second sum has few terms that count, so a long tail.
 _GUESSWORK, _LEAST_GUESSES = 0.16, 3.0  # the share and the number of false IDs that no list may expect of itself
 
 
-def has_phantoms(fit: JointFit, residual: np.ndarray, probabilities: np.ndarray) -> bool:
+def is_overfitted(fit: JointFit, residual: np.ndarray, probabilities: np.ndarray) -> bool:
     """For a fit, its (A, N, T) residual, and the probabilities of the detector's candidates."""
-    if len(probabilities) <= _HAZE * np.count_nonzero(probabilities > _SURE) or not len(fit.ids):
+    if len(probabilities) <= _UNSURE * np.count_nonzero(probabilities > SURE) or not len(fit.ids):
         return False
     likely = probabilities[probabilities > 0.5]
     if np.sum(1 - likely) > max(_GUESSWORK * len(likely), _LEAST_GUESSES):

@@ -2,17 +2,19 @@
 
 A tag may answer late, miss a trigger, lose power, or be an ordinary Gen2 tag that answers once. The search rebuilds
 its replies in pieces, from IDs that share its clock and phase and are each sure. So wherever the fit is suspect, one
-free reply is demodulated and placed in whichever occasions hold it. If that explains as much, it replaces the pieces.
+free reply is demodulated and placed in whichever occasions hold it. It replaces the pieces if that shortens the frame's
+description (Rissanen, 1978).
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tbra.decoders.blind.replicas import BY_CHANCE, error_variances, replica_evidence
 from tbra.decoders.dictionary.backscatter import errors
 from tbra.decoders.dictionary.backscatter.candidates import FAINT, Candidates, mean_replies, take
-from tbra.decoders.dictionary.backscatter.deviations import Stray, directions
+from tbra.decoders.dictionary.backscatter.deviations import Outlier, directions
 from tbra.decoders.dictionary.backscatter.free_replies import as_candidates, free_replies
 from tbra.decoders.dictionary.backscatter.model import TagModel
 from tbra.decoders.dictionary.backscatter.replicas import energies
@@ -20,13 +22,13 @@ from tbra.decoders.dictionary.backscatter.replies import SHAPE
 from tbra.scheme.scheme import indicator
 
 _ID_COST = 15.0  # nats, about what naming an ID, its gain and its timing takes
-_STRAY_COST = 10.0  # nats: how much less likely a tag is to misbehave than not
+_OUTLIER_COST = 10.0  # nats: how much less likely a tag is to misbehave than not
 _SAME_CLOCK, _SAME_PHASE = 0.02, 0.9  # within which pieces follow their tag; the latter as a cosine
 _MISFIT = 0.05  # of a tag's energy. A sound tag's fit leaves less.
 _WEAKER = 0.25  # of a tag's energy, that its echo or its Doppler may lend to another ID
 
 
-def imitators(model: TagModel, strongest: int) -> np.ndarray:
+def sidelobes(model: TagModel, strongest: int) -> np.ndarray:
     """(K,): the tags that share the clock and half of the occasions of a much stronger one, among so many.
 
     They may stand for its faults, which they would hide from the fit. The search finds real ones again.
@@ -37,7 +39,14 @@ def imitators(model: TagModel, strongest: int) -> np.ndarray:
     return np.any(alike & (2 * patterns[strong] @ patterns.T >= model.scheme.replicas), axis=0)
 
 
-class Stories:
+class Suspect(NamedTuple):
+    """Occasions that may hold a free reply, and the energy up to which the tags inside them may be its pieces."""
+
+    occasions: np.ndarray
+    energy: float
+
+
+class Hypotheses:
     """Weighs free replies against a model's tags."""
 
     def __init__(self, model: TagModel) -> None:
@@ -49,10 +58,10 @@ class Stories:
         self._kept = np.ones(len(self._occasions), bool)
         self._doubted = ~self._kept
         self._regular: list[Candidates] = []
-        self._strays: list[Stray] = []
+        self._outliers: list[Outlier] = []
 
-    def suspects(self, most: int) -> list[np.ndarray]:
-        """The occasions of at most so many tags whose fit is poor, and as many single occasions that are loud."""
+    def suspects(self, most: int) -> list[Suspect]:
+        """At most so many tags whose fit is poor, and as many single occasions that are loud."""
         model, replicas = self._model, self._model.scheme.replicas
         rows, noise = self._residual[self._occasions], self._noise[self._occasions].mean(axis=1)
         unlike = np.einsum("krcw,kcw->kr", rows, self._replies) ** 2 / self._energies[:, None]
@@ -60,41 +69,42 @@ class Stories:
         misfits += _beyond_chance(energies(rows.sum(axis=1)) / replicas, noise, model.dimensions)
         # Pieces may fit together well. They have a neighbour in clock that shares their phase and occasions.
         order, own = np.argsort(model.tags.clocks), replicas * self._energies
-        lags = (1, 2, 3) if model.strays or len(own) < 4 * len(self._noise) else ()  # a crowd has such pairs by chance
+        lags = (1, 2, 3) if model.outliers or not model.is_crowded else ()  # a crowd has such pairs by chance
         for first, second in ((order[:-lag], order[lag:]) for lag in lags):
             shared = np.sum(self._occasions[first, :, None] == self._occasions[second, None], axis=(1, 2))
             alike = (2 * shared >= replicas) & (model.tags.clocks[second] - model.tags.clocks[first] < _SAME_CLOCK)
             alike &= np.abs(np.sum(self._phases[first] * self._phases[second], axis=1)) > _SAME_PHASE
             misfits[first[alike]] += np.minimum(own[first], own[second])[alike]
-        poor = np.flatnonzero(misfits > np.maximum(_MISFIT * own, _STRAY_COST * noise))
+        poor = np.flatnonzero(misfits > np.maximum(_MISFIT * own, _OUTLIER_COST * noise))
 
         loud = _beyond_chance(energies(self._residual), self._noise, model.dimensions)
         loud[loud < _MISFIT * np.bincount(self._occasions.ravel(), self._energies.repeat(replicas), len(loud))] = 0
         single = np.argsort(-loud)[: min(most, np.count_nonzero(loud)), None]
-        return [*self._occasions[poor[np.argsort(-misfits[poor])[:most]]], *single]
+        poor = poor[np.argsort(-misfits[poor] - own[poor] * _MISFIT)[:most]]
+        return [*map(Suspect, self._occasions[poor], self._energies[poor]), *(Suspect(each, 0.0) for each in single)]
 
-    def weigh(self, suspects: list[np.ndarray]) -> int:
-        """Try each stray again, and a new reply in each set of occasions. Returns the changes made to the model."""
-        model, earlier = self._model, self._model.strays
+    def weigh(self, suspects: list[Suspect]) -> int:
+        """Try each outlier again, and a new reply for each suspect. Returns the changes made to the model."""
+        model, earlier = self._model, self._model.outliers
         if not (suspects or earlier):
             return 0
-        taken = [stray.rows(model.coordinates) for stray in earlier]
-        suspects = [stray.occasions for stray in earlier] + suspects
-        views = np.array([self._residual[occasions].sum(axis=0) for occasions in suspects])
-        for index, occasions in enumerate(suspects):
-            inside = self._shared(occasions) == model.scheme.replicas
+        taken = [outlier.rows(model.coordinates) for outlier in earlier]
+        suspects = [Suspect(outlier.occasions, math.inf) for outlier in earlier] + suspects
+        views = np.array([self._residual[occasions].sum(axis=0) for occasions, _ in suspects])
+        for index, (occasions, energy) in enumerate(suspects):
+            inside = (self._shared(occasions) == model.scheme.replicas) & (self._energies <= energy)
             views[index] += len(occasions) * self._replies[inside].sum(axis=0)
             views[index] += taken[index].sum(axis=0) if index < len(taken) else 0
         free = as_candidates(model.scheme, model.coordinates, free_replies(model.scheme, model.coordinates, views))
-        for index, occasions in enumerate(suspects):
+        for index, (occasions, _) in enumerate(suspects):
             self._residual[occasions] += taken[index] if index < len(taken) else 0
             self._try(take(free, np.array([index])), views[index], occasions)
 
-        model.strays = self._strays
-        if earlier or self._strays or self._regular:
+        model.outliers = self._outliers
+        if earlier or self._outliers or self._regular:
             model.replace(~self._kept | self._doubted, self._regular)
             errors.count_errors(model, errors.occasion_cavities(model), np.zeros(len(self._noise)))
-        return np.count_nonzero(~self._kept) + len(self._regular) + abs(len(self._strays) - len(earlier))
+        return np.count_nonzero(~self._kept) + len(self._regular) + abs(len(self._outliers) - len(earlier))
 
     def _try(self, tag: Candidates, view: np.ndarray, occasions: np.ndarray) -> None:
         """Weigh a free reply, which was seen in a (C, W) view of these occasions, against its pieces."""
@@ -106,7 +116,8 @@ class Stories:
         for piece in pieces:
             heard[self._occasions[piece]] += self._replies[piece]
         present, cost = self._place(heard, gains[:, None] * shape, occasions, own)
-        if present is own and tag.entries[0] in model.tags.entries[self._kept]:
+        same = (model.tags.entries == tag.entries) & (np.abs(model.tags.delays - tag.delays) < 1)
+        if present is own and np.any(same & self._kept):
             return
         tag.gains[0] = np.average(np.sum(heard[present] * shape, axis=2), 0, 1 / self._noise[present]) / norms
         reply = tag.gains[0, :, None] * shape
@@ -119,12 +130,12 @@ class Stories:
                 heard[rows] -= self._replies[piece]
             else:
                 replaced.append(piece)
-        if self._gained(self._residual, heard, slice(None)) + _ID_COST * (len(replaced) - 1) < cost + _STRAY_COST:
+        if self._gained(self._residual, heard, slice(None)) + _ID_COST * (len(replaced) - 1) < cost + _OUTLIER_COST:
             return
         tag.scores[0] = np.vdot(reply, reply) * np.sum(1 / self._noise[present])
         if tag.scores[0] < FAINT:
             return  # too faint to be demodulated, or to do harm
-        if np.vdot(reply, reply) < errors.STRAY_ERROR**2 * self._energies[self._shared(present) > 0].sum():
+        if np.vdot(reply, reply) < errors.OUTLIER_ERROR**2 * self._energies[self._shared(present) > 0].sum():
             return  # it is a strong tag's error
         self._residual, self._kept[replaced] = heard, False
         if replaced:  # what made up for their errors must win its place again
@@ -133,12 +144,12 @@ class Stories:
         if present is own:
             self._regular.append(tag)
             return
-        # Each of a stray's replies has its own level, timing and edges.
+        # Each of an outlier's replies has its own level, timing and edges.
         shapes = directions(tag, model.coordinates).reshape(-1, weights.shape[1]) * weights[:, None]
         amounts = np.einsum("cws,ncw->ncs", np.linalg.pinv(shapes), heard[present] + reply)
         heard[present] += reply - np.einsum("ncs,csw->ncw", amounts, shapes)
-        self._noise[present] += errors.STRAY_ERROR * np.vdot(reply, reply) / model.dimensions
-        self._strays.append(Stray(tag, present, amounts))
+        self._noise[present] += errors.OUTLIER_ERROR * np.vdot(reply, reply) / model.dimensions
+        self._outliers.append(Outlier(tag, present, amounts))
 
     def _pieces(self, clock: float, gains: np.ndarray, occasions: np.ndarray) -> np.ndarray:
         """The tags that may be pieces of a reply in these occasions, or make up for such; the strongest first."""
@@ -162,7 +173,7 @@ class Stories:
             level = np.average(levels[present], weights=weights[present])
             evidence = weights * level * (2 * levels - level) - costs
             present = np.argsort(-evidence)[: max(min(len(own), np.count_nonzero(evidence > 0)), 1)]
-        if max(weights[own] @ levels[own], 0) ** 2 / weights[own].sum() > evidence[present].sum() - _STRAY_COST:
+        if max(weights[own] @ levels[own], 0) ** 2 / weights[own].sum() > evidence[present].sum() - _OUTLIER_COST:
             return own, 0.0
         return np.sort(present), float(costs[present].sum())
 
