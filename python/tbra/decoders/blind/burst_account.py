@@ -22,6 +22,7 @@ _NEGLIGIBLE = 1e-4  # of the frame's power: a residual this small is no cause fo
 _HARMLESS_LEFTOVER = 0.002  # of the strongest device's energy: a residual may hold this much of a link's faults
 _MOST_GUESSES = 0.02  # false IDs that a detector itself expects, a symbol of the frame
 _LEAST_WORTH = 1.15  # times their cost, that IDs must explain. A full frame's explain 1.4, and interference's 1.
+_DOUBTFUL_RANGE = 1e-3  # of the strongest device's energy, that its errors may have in an unreliable frame
 _ERRORS_COUNT = 1.5  # times the noise, from which strong devices' errors weigh against an ID
 _BENEFIT = 6.0  # nats by which a detector may be surer of an ID than its fitted gain warrants
 _CROWDED = 2.0  # devices an occasion: from here on, overload is the likeliest cause of a failure
@@ -61,7 +62,9 @@ def account(known: Explanation, found: Detection, noise_hint: float) -> Account:
     # An ID that is sure only because unsure ones have taken the noise away is not sure.
     unsure = power(fit.part(probabilities <= SURE).model()) / known.noise.min()
     warning = _cause(known, found, mapping, against_errors is not None, is_junk)
-    return Account(replace(listed, warning=warning), snrs, _evidence(known, unsure))
+    return Account(
+        replace(listed, warning=warning), snrs, _evidence(known, unsure), _DOUBTFUL_RANGE * snrs.max(initial=0)
+    )
 
 
 def _evidence(known: Explanation, more_noise: float) -> np.ndarray:

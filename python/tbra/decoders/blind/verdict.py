@@ -13,8 +13,8 @@ _FOR_EACH_ID = ("gains", "probabilities", "cfos", "clock_errors", "delays")
 _RANGE = 10**-4.8  # of the strongest device's energy: no waveform is known better
 _LEAST_SNR = 3.0  # over all of an ID's symbols, against the hinted noise. Detection takes 12 or more.
 # When a frame does not fit the model, probabilities run high and strong devices' errors look like weak devices.
-# Only IDs this sure, within this range of the strongest's energy, and with this much evidence are then reported.
-SURE, _DOUBTFUL_RANGE, _DOUBTFUL_EVIDENCE = 0.99, 1e-3, 40.0
+# Only IDs this sure, and with this much evidence, are then reported.
+SURE, _DOUBTFUL_EVIDENCE = 0.99, 40.0
 
 
 class Account(NamedTuple):
@@ -43,10 +43,9 @@ def judge(account: Account, noise_hints: np.ndarray | None, confidence: float, k
     assert listed.antenna_noise is not None
     # A decoder cannot tell how small a frame is. The hint keeps an empty one from being magnified.
     hinted = 0.0 if noise_hints is None else 1 / np.mean(listed.antenna_noise / noise_hints)
-    strongest = snrs.max(initial=0)
-    real = (snrs > max(least_snr, _RANGE * strongest, _LEAST_SNR * hinted)) & (evidence > 0)
+    real = (snrs > max(least_snr, _RANGE * snrs.max(initial=0), _LEAST_SNR * hinted)) & (evidence > 0)
     devices = max(round(listed.probabilities[real].sum() + listed.devices), 0)
-    sure = (listed.probabilities > SURE) & (snrs > _DOUBTFUL_RANGE * strongest) & (evidence > _DOUBTFUL_EVIDENCE)
+    sure = (listed.probabilities > SURE) & (evidence > _DOUBTFUL_EVIDENCE)
     most = np.where(sure | listed.reliable, 1.0, 0.5 * keep_doubtful)
     listed = replace(listed, probabilities=np.minimum(listed.probabilities, most))
     keep = real & (listed.probabilities > confidence)

@@ -22,7 +22,8 @@ class Candidates(NamedTuple):
         gains: (K, C) float32: given that it is present, along each real axis.
         shapes: (K, 3, B, LANES) float32: its waveform, as the mean over its twins, and the derivatives.
         slopes: (K,): how fast its phase turns, in radians a frame.
-        edges: (K, 3) float32: how much wider its edges are, its rising than its falling ones, and its pulses.
+        edges: (K, 4) float32: how much wider its edges are, its rising than its falling ones, and its pulses; and how
+            much of each edge lies in quadrature, as after an echo of its own.
         jitters: (K, replicas, 3) float32: each reply's own level, shift and stretch.
     """
 
@@ -47,7 +48,7 @@ def make_candidates(
     count, (replicas, axes, width) = len(entries), sizes
     gains, shapes = np.zeros((count, axes), np.float32), np.zeros((count, 3, width // LANES, LANES), np.float32)
     presences, probabilities, scores, slopes = np.zeros((4, count))
-    edges, jitters = np.zeros((count, 3), np.float32), np.zeros((count, replicas, 3), np.float32)
+    edges, jitters = np.zeros((count, 4), np.float32), np.zeros((count, replicas, 3), np.float32)
     return Candidates(
         entries, patterns, clocks, delays, presences, probabilities, scores, gains, shapes, slopes, edges, jitters
     )

@@ -61,7 +61,7 @@ class Deviations:
     def __init__(self, count: int) -> None:
         self._count, self._freedom = count, np.zeros(count)
         # For each kind, what `_prior` gives.
-        self._slopes, self._edges, self._jitters = np.zeros(2), np.zeros((3, 2)), np.zeros((3, 2))
+        self._slopes, self._edges, self._jitters = np.zeros(2), np.zeros((4, 2)), np.zeros((3, 2))
 
     def any(self) -> bool:
         """Whether any kind stands out from the noise."""
@@ -72,8 +72,8 @@ class Deviations:
         occasions = beliefs.occasions[tags.patterns]
         gradients, curvatures = self._terms(tags, shapes, weights, beliefs, (1, 1j))
         self._slopes = _prior(tags.slopes, *self._turning(occasions, gradients[::-1], curvatures[::-1], beliefs))
-        along = curvatures.mean(axis=2) * beliefs.precisions[tags.patterns, None]
-        edges = map(_prior, tags.edges.T, gradients.sum(axis=2).transpose(2, 0, 1)[3:], along.transpose(2, 0, 1)[3:])
+        spanning = gradients.sum(axis=2), curvatures.mean(axis=2) * beliefs.precisions[tags.patterns, None]
+        edges = map(_prior, tags.edges.T, *(np.moveaxis(_of_edges(each), 2, 0) for each in spanning))
         # The mean over the replicas is the tag's own gain and timing.
         gradients = gradients - gradients.mean(axis=2, keepdims=True)
         curvatures *= beliefs.inverse.diagonal()[occasions, None]
@@ -90,9 +90,9 @@ class Deviations:
             most = _MOST_TURN / np.maximum(self._times(occasions).std(axis=1), 1e-9)
             np.clip(tags.slopes, -most, most, out=tags.slopes)
         if self._edges[:, 0].any() or tags.edges.any():
-            gradients, curvatures = self._terms(tags, shapes[:, 3:].copy(), weights, beliefs, (1,))
-            along = curvatures[0, :, 0] * beliefs.precisions[tags.patterns, None]
-            gained += _step(tags.edges, np.einsum("krs->ks", gradients[0]), along, *self._edges.T)
+            gradients, curvatures = self._terms(tags, shapes, weights, beliefs, (1, 1j), mean=True)
+            along = _of_edges(curvatures[:, :, 0])[0] * beliefs.precisions[tags.patterns, None]
+            gained += _step(tags.edges, _of_edges(gradients.sum(axis=2))[0], along, *self._edges.T)
         return gained
 
     def fit_replies(
@@ -119,8 +119,10 @@ class Deviations:
     def frame(self, tags: Candidates, occasions: np.ndarray, shapes: np.ndarray) -> np.ndarray:
         """(N, C, W): what the deviations add to the frame, before the axes' weights."""
         gains = self._reply_gains(tags, occasions)
-        values = np.concatenate([tags.jitters, tags.edges[:, None].repeat(gains.shape[1], axis=1)], axis=2)
+        values = np.concatenate([tags.jitters, tags.edges[:, None, :3].repeat(gains.shape[1], axis=1)], axis=2)
         amounts = values[..., None] * gains.view(np.float32)[:, :, None]
+        if tags.edges[:, 3].any():
+            amounts[:, :, SHIFT] += (1j * tags.edges[:, 3, None, None] * gains).astype(np.complex64).view(np.float32)
         if tags.slopes.any():
             amounts[:, :, SHAPE] += (gains - gains.mean(axis=1, keepdims=True)).view(np.float32)
         return spread(amounts, occasions, shapes, self._count)
@@ -131,12 +133,24 @@ class Deviations:
         return tags.gains.view(np.complex64) / turns.mean(axis=1, keepdims=True)
 
     def _terms(
-        self, tags: Candidates, shapes: np.ndarray, weights: np.ndarray, beliefs: Beliefs, turns: tuple[complex, ...]
+        self,
+        tags: Candidates,
+        shapes: np.ndarray,
+        weights: np.ndarray,
+        beliefs: Beliefs,
+        turns: tuple[complex, ...],
+        mean: bool = False,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """(D, K, replicas, S) each: half the gradients and curvatures along the gains times each of D `turns`."""
+        """(D, K, replicas, S) each: half the gradients and curvatures along the gains times each of D `turns`.
+
+        With `mean`, the replicas of tags that do not turn are summed and count as one, which is quicker.
+        """
         occasions = beliefs.occasions[tags.patterns]
         matches = correlate(beliefs.whitened.reshape(-1, *weights.shape) * weights, occasions, shapes)
-        gains = np.multiply.outer(np.array(turns, np.complex64), self._reply_gains(tags, occasions)).view(np.float32)
+        gains = self._reply_gains(tags, occasions)
+        if mean and not tags.slopes.any():
+            matches, gains = np.einsum("krsc->ksc", matches)[:, None], gains[:, :1]
+        gains = np.multiply.outer(np.array(turns, np.complex64), gains).view(np.float32)
         norms, axes = _norms(shapes, weights)[:, None], range(len(weights))
         gradients = sum(gains[..., c, None] * matches[..., c] for c in axes)
         return np.asarray(gradients), np.asarray(sum(gains[..., c, None] ** 2 * norms[..., c] for c in axes)) + 1e-20
@@ -167,6 +181,11 @@ class Deviations:
 def _norms(shapes: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """(K, S, C): the energies of (K, S, B, LANES) shapes along each axis."""
     return (shapes.reshape(-1, weights.shape[1]) ** 2 @ weights.T**2).reshape(*shapes.shape[:2], len(weights)) + 1e-20
+
+
+def _of_edges(terms: np.ndarray) -> np.ndarray:
+    """(2, K, 4): of (2, K, 6) terms along the gains and across, those of the `edges` and those at right angles."""
+    return np.concatenate([terms[..., 3:], terms[::-1, :, [SHIFT]]], axis=2)
 
 
 def _step(

@@ -39,6 +39,15 @@ def sidelobes(model: TagModel, strongest: int) -> np.ndarray:
     return np.any(alike & (2 * patterns[strong] @ patterns.T >= model.scheme.replicas), axis=0)
 
 
+def echoes(model: TagModel, strong: Candidates) -> np.ndarray:
+    """(n, C, W): for each of n tags, the weaker replies that have its ID and its clock. They are its own."""
+    tags = model.tags
+    same = (strong.entries[:, None] == tags.entries) & (strong.scores[:, None] > tags.scores)
+    same &= np.abs(strong.clocks[:, None] - tags.clocks) < _SAME_CLOCK
+    some = same.any(axis=0)
+    return np.tensordot(same[:, some].astype(np.float32), mean_replies(take(tags, some), model.coordinates.weights), 1)
+
+
 class Suspect(NamedTuple):
     """Occasions that may hold a free reply, and the energy up to which the tags inside them may be its pieces."""
 

@@ -11,7 +11,7 @@ from tbra.decoders.dictionary.backscatter.candidates import take
 from tbra.decoders.dictionary.backscatter.deviations import directions
 from tbra.decoders.dictionary.backscatter.mismatch import other_scheme
 from tbra.decoders.dictionary.backscatter.model import TagModel
-from tbra.decoders.dictionary.backscatter.outliers import Hypotheses, sidelobes
+from tbra.decoders.dictionary.backscatter.outliers import Hypotheses, echoes, sidelobes
 from tbra.decoders.dictionary.backscatter.replicas import energies
 from tbra.decoders.dictionary.beliefs import measure_patterns
 from tbra.scheme.scheme import Scheme
@@ -110,7 +110,7 @@ class TagReading:
         left, freedom = errors.occasion_cavities(model), np.zeros(len(model.residual))
         measure_patterns(beliefs, np.zeros(len(beliefs.precisions), np.float32))
         strongest = take(model.tags, np.argsort(-model.tags.scores)[:_STRONGEST])
-        gained = model.response.learn(strongest, beliefs)
+        gained = model.response.learn(strongest, echoes(model, strongest), beliefs)
         had_any = model.deviations.any()
         model.deviations.learn(strongest, directions(strongest, model.coordinates), weights, beliefs)
         if had_any or model.deviations.any():

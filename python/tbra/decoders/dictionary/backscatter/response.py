@@ -37,14 +37,17 @@ class Response:
         """(A,) complex: a reply's gain at zero frequency, over that which is fitted to it."""
         return 1 + self.taps[..., 0].sum(axis=1)
 
-    def learn(self, tags: Candidates, beliefs: Beliefs) -> float:
-        """Take one Gauss-Newton step on what these tags leave of their views. Returns the nats gained."""
+    def learn(self, tags: Candidates, echoes: np.ndarray, beliefs: Beliefs) -> float:
+        """Take one Gauss-Newton step on what K tags leave of their views, and their (K, C, W) `echoes`.
+
+        Returns the nats gained.
+        """
         whitening, weights = self._coordinates.whitening, self._coordinates.weights
         plain = product(tags.shapes[:, :2].reshape(len(tags.gains), 2, -1), whitening.inverse).swapaxes(0, 1)
         shapes = product(self._cosines[:, None, None] * plain, whitening.matrix).reshape(-1, 1, *plain.shape[1:])
         roots = np.sqrt(beliefs.precisions[tags.patterns], dtype=np.float32)
         errors = beliefs.whitened[beliefs.occasions[tags.patterns]].sum(axis=1).reshape(-1, *weights.shape)
-        errors = errors / roots[:, None, None]
+        errors = errors / roots[:, None, None] + echoes * roots[:, None, None]
         gained, distortions = 0.0, []
         for antenna, gains in enumerate(tags.gains.view(np.complex64).T * roots):
             axes = np.array([gains, 1j * gains]).view(np.float32).reshape(2, -1, 2, 1) * weights[2 * antenna :][:2]
