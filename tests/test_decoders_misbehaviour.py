@@ -154,3 +154,20 @@ def test_a_strong_bursts_error_counts_as_noise_to_the_ids_of_its_pattern_alone()
     assert beside < 3 < 90 < apart
     quiet = [signal_to_error(fit, complex_normal(rng, noise.shape), np.ones(1)) is not None for _ in range(50)]
     assert sum(quiet) <= most(50, 0.002)
+
+
+def test_strong_pulses_do_not_turn_into_a_crowd():
+    scheme, tally = Scheme(mapping="crc"), Tally()
+    for number in range(8):
+        crowd, rng = draw_crowd(scheme, Channel(30, "rician"), 16, 11, number), np.random.default_rng(number)
+        pulses = 10 * complex_normal(rng, scheme.frame_shape) * (rng.random(scheme.frame_shape) < 0.005)
+        tally.add(crowd.ids.tolist(), make_decoder("auto", scheme).decode(crowd.frame() + pulses).ids)
+    assert_rates(tally, 0.002, 0.1)
+
+
+def test_each_antennas_gains_are_right_after_the_antennas_are_levelled():
+    for seed in range(12):
+        crowd = draw_crowd(TAGS, Channel(25, antennas=3), 10, seed)
+        result = make_decoder("auto", TAGS).decode(crowd.frame())
+        _, found, sent = np.intersect1d(result.ids, crowd.ids, return_indices=True)
+        assert np.abs(result.gains[found] - crowd.gains[sent]).max() < 0.04

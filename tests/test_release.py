@@ -1,4 +1,4 @@
-"""What was written against release 0.1.0 still works, and its files still open."""
+"""What was written against a release still works, and its files still open."""
 
 import csv
 import hashlib
@@ -16,7 +16,7 @@ from tbra import study
 from tbra_cli.grc import program
 
 STORED = ROOT / "tests/stored"
-RELEASED = json.loads((STORED / "surface-0.1.0.json").read_text())
+each_release = pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 # The start of each file's SHA-256, as it was released.
 FILES = {
@@ -27,8 +27,9 @@ FILES = {
 }
 
 
-def released(part):
-    found = {key.removeprefix(f"{part}: "): value for key, value in RELEASED.items() if key.startswith(f"{part}: ")}
+def released(release, part):
+    surface = json.loads((STORED / f"surface-{release}.json").read_text())
+    found = {key.removeprefix(f"{part}: "): value for key, value in surface.items() if key.startswith(f"{part}: ")}
     assert found
     return found
 
@@ -53,8 +54,9 @@ def broken_calls(old, new):
             yield f"now needs {name}"
 
 
-def test_every_python_name_takes_its_old_arguments():
-    old, new = released("python"), public_surface.python_names()
+@each_release
+def test_every_python_name_takes_its_old_arguments(release):
+    old, new = released(release, "python"), public_surface.python_names()
     assert old.keys() - new.keys() == set()
     assert [f"{name} {fault}" for name in old for fault in broken_calls(old[name], new[name])] == []
 
@@ -68,13 +70,17 @@ def test_every_python_name_takes_its_old_arguments():
     ],
     ids=["flags", "grc", "messages"],
 )
-def test_nothing_is_gone(part, listing):
+@each_release
+def test_nothing_is_gone(release, part, listing):
     new = listing()
-    assert [(name, each) for name, old in released(part).items() for each in old if each not in new.get(name, ())] == []
+    assert [
+        (name, each) for name, old in released(release, part).items() for each in old if each not in new.get(name, ())
+    ] == []
 
 
-def test_a_saved_flowgraph_needs_none_of_the_newer_parameters():
-    for name, old in released("grc").items():
+@each_release
+def test_a_saved_flowgraph_needs_none_of_the_newer_parameters(release):
+    for name, old in released(release, "grc").items():
         parameters = yaml.safe_load((ROOT / f"grc/{name}.block.yml").read_text()).get("parameters", [])
         needed = [each["id"] for each in parameters if not {"default", "options"} & each.keys()]
         assert set(needed) <= set(old), name

@@ -7,6 +7,7 @@ import numpy as np
 from tbra.decoders.blind.burst_account import account
 from tbra.decoders.blind.detection import Detection, Hints
 from tbra.decoders.blind.explanation import Explanation
+from tbra.decoders.blind.interference import flagrant_pulses
 from tbra.decoders.blind.joint_fit import JointFit
 from tbra.decoders.blind.learning import learn_faults, suspect_offsets, without_spurious
 from tbra.decoders.blind.overfitting import is_overfitted
@@ -31,9 +32,13 @@ class BurstReading:
 
     def __init__(self, scheme: Scheme, frame: np.ndarray, hints: Hints, detect: Detector, tracks: bool) -> None:
         self._known = Explanation(frame, JointFit(scheme, np.zeros(0, np.uint64), 1))
+        for link, heard in zip(self._known.links, frame, strict=True):
+            link.interference = flagrant_pulses(heard)
+        if not self._known.is_ideal():
+            self._known.undo_links()
         self._hints = hints._replace(least_noise=self._known.least_noise())
         self._detect, self._tracks, self._efforts = detect, tracks, list[int]()
-        self._frame, self._weights, self._last_noise = frame, np.ones(len(frame)), np.inf
+        self._frame, self._weights, self._last_noise = self._known.undone, np.ones(len(frame)), np.inf
 
     def detect(self) -> None:
         self._found = self._detect(self._frame * self._weights[:, None, None], self._hints)

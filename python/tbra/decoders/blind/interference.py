@@ -11,6 +11,7 @@ _TONE = 22.0  # times the noise in a frequency bin: noise passes it in about one
 _PULSES = {1: 9.2, 5: 3.6, 17: 2.2}
 _SUSPECT = 6.0  # what a loud symbol counts for in a longer run: its neighbours are suspect too
 
+_FLAGRANT = 0.05  # of a frame's power. Noise and devices put a hundredth of that in such pulses.
 _MAX_TONES = 4
 _PADDING = 4
 
@@ -32,6 +33,17 @@ def tones_and_pulses(samples: np.ndarray, noise_var: np.ndarray | float) -> np.n
         tones += tone
         pulses = _pulses(samples - tones, noise_var)
     return tones + pulses
+
+
+def flagrant_pulses(frame: np.ndarray) -> np.ndarray:
+    """(N·T,): the pulses that stand far above their occasions in an (N, T) frame of power 1, if they matter.
+
+    They need no model to be seen, and a detector would spend hundreds of false IDs on them.
+    """
+    powers = frame.real**2 + frame.imag**2
+    usual = np.sort(powers, axis=1)[:, [3 * frame.shape[1] // 4]]
+    pulses = np.where(powers > _PULSES[1] * np.maximum(usual, 0.5), frame, 0).ravel()
+    return pulses * (power(pulses) > _FLAGRANT)
 
 
 def _pulses(samples: np.ndarray, noise_var: np.ndarray | float) -> np.ndarray:

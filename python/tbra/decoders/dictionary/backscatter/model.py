@@ -67,6 +67,15 @@ class TagModel:
             self._directions = directions(self.tags, self.coordinates)
         return self._directions
 
+    def iterate(self) -> bool:
+        """One iteration of the propagation. Returns whether that has settled."""
+        before = self.propagation.levels.copy()
+        settled = self.propagation.iterate()
+        factors = (self.propagation.levels / before).repeat(2).astype(np.float32)
+        self.denoiser.tags.gains[:] *= factors
+        self._faults *= factors[:, None]
+        return settled
+
     def update(self) -> None:
         """Follow a change in the denoiser's candidates."""
         self.tags, self._directions = take(self.denoiser.tags, self.denoiser.tags.presences > FOUND), None

@@ -49,7 +49,7 @@ class TagReading:
 
     def detect(self) -> None:
         model, denoiser = self._model, self._model.denoiser
-        self._settled, self._round = model.propagation.iterate(), self._round + 1
+        self._settled, self._round = model.iterate(), self._round + 1
         if denoiser.searching:
             self._searched = model.propagation.beliefs.totals["change"].item() < _SEARCHED * model.size
         count = float(denoiser.tags.presences.sum())
