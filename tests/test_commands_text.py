@@ -11,6 +11,7 @@ from gnuradio.tbra import json_line
 from tbra import Channel, Impairments, Scheme, SettingError, study
 from tbra.scheme.rounds import round_scheme
 from tbra_cli import options, values
+from tbra_cli.channel_options import CHANNEL_OPTIONS
 from tbra_cli.findings import Findings
 from tbra_cli.lines import text_line
 from tbra_cli.sweep_report import seconds_left
@@ -47,7 +48,7 @@ def test_another_unit_is_refused(read, text):
 
 
 def test_every_setting_of_the_channel_and_the_radio_has_an_option():
-    assert {*options.CHANNEL_OPTIONS, "symbol_rate"} == {field.name for field in fields(Channel)}
+    assert {*CHANNEL_OPTIONS, "symbol_rate", "leak_db"} == {field.name for field in fields(Channel)}
     assert set(options.IMPAIRMENT_OPTIONS) == {field.name for field in fields(Impairments)}
 
 
