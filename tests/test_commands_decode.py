@@ -5,9 +5,12 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pmt
 import pytest
+import zmq
 
-from helpers import RECORDINGS, cli, lines, on_air, refusal, summary, tally_of
+from flow import to_python
+from helpers import RECORDINGS, cli, free_port, lines, on_air, refusal, summary, tally_of
 from tbra_cli.findings import REMEDIES
 
 
@@ -15,7 +18,10 @@ def scored(name, *options):
     truth = lines((RECORDINGS / f"{name}.truth.jsonl").read_text())
     frames = lines(cli("decode", RECORDINGS / f"{name}.sigmf-meta", "--json", *options).stdout)
     assert [frame["sample"] for frame in frames] == pytest.approx([each["sample"] for each in truth], abs=1)
-    return [frame | {"sent": each["ids"]} for frame, each in zip(frames, truth, strict=True)]
+    return [
+        frame | {"sent": each["ids"], "sent_payloads": each.get("payloads")}
+        for frame, each in zip(frames, truth, strict=True)
+    ]
 
 
 @pytest.mark.parametrize("decoder", ["auto", "cpd"])
@@ -127,3 +133,32 @@ def test_an_overdriven_recording_decodes_with_a_warning():
     done = cli("decode", "loud_1000k.cu8", "--json")
     assert "clipping" in done.stderr
     assert lines(done.stdout)[0]["ids"] == crowds[0].ids.tolist()
+
+
+def payloads(frames, key):
+    return {each for frame in frames for each in frame.get(key) or () if each}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "count", "share"), [("small-inventory", 40, 1), ("thousand-epcs", 1000, 0.93)])
+def test_recorded_epcs_are_read_with_no_option(name, count, share):
+    frames = scored(name)
+    read, sent = payloads(frames, "payloads"), payloads(frames, "sent_payloads")
+    assert read <= sent
+    assert len(read) >= share * count == share * len(sent)
+
+
+def test_bare_samples_of_an_inventory_need_no_scheme_and_reach_a_subscriber():
+    address = f"tcp://127.0.0.1:{free_port()}"
+    shutil.copy(RECORDINGS / "small-inventory.sigmf-data", "take_1Msps.cs16")
+    with zmq.Context() as context, context.socket(zmq.SUB) as subscriber:
+        subscriber.subscribe(b"")
+        subscriber.connect(address)
+        frames = lines(cli("decode", "take_1Msps.cs16", "--json", "--zmq", address).stdout)
+        messages = []
+        while subscriber.poll(200):
+            messages.append(to_python(pmt.deserialize_str(subscriber.recv())))
+    assert [each["q"] for each in frames] == [3, 4, 3, 3]
+    assert [each[0]["id"] for each in messages if isinstance(each, tuple)] == [
+        n for each in frames for n in each["ids"]
+    ]

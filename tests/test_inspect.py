@@ -59,7 +59,7 @@ def test_the_line_that_is_printed_decodes_a_capture_with_no_metadata(scheme, dat
 @pytest.mark.slow
 def test_a_picture_is_named_after_its_capture_and_replaces_none():
     noise(100).tofile("$a_b$.cf32")
-    cli("inspect", "$a_b$.cf32", "--plot")
+    cli("inspect", "--plot", "$a_b$.cf32")
     assert Path("$a_b$-inspect.png").read_bytes().startswith(b"\x89PNG")
     assert "--overwrite" in refusal("inspect", "$a_b$.cf32", "--plot", status=1)
 

@@ -16,6 +16,7 @@ from helpers import SCHEME, on_air
 from sample_files import SIGNAL, pair, read
 from tbra import InputError, Recording, Scheme
 from tbra.recordings.recorder import Recorder
+from tbra.scheme.rounds import round_scheme
 
 
 def heard(samples, sink=None):
@@ -150,3 +151,9 @@ def test_a_storm_of_overflows_leaves_a_recording_that_opens(caplog):
     recording = Recording("take")
     assert recording.length == 53_000
     assert f"has {len(recording.captures) - 1} gaps, and later ones are not noted" in caplog.text
+
+
+def test_a_recording_of_payloads_has_the_keys_of_one_without():
+    for name, length in (("ids", 0), ("payloads", 12)):
+        Recorder(name, round_scheme(5, length), 1e6).close()
+    assert Path("ids.sigmf-meta").read_text() == Path("payloads.sigmf-meta").read_text()

@@ -6,13 +6,13 @@ from tbra.recordings.samples import FORMATS
 from tbra_cli import values
 
 
-def add_recording(parser: argparse.ArgumentParser) -> None:
+def add_recording(parser: argparse.ArgumentParser, nargs: str = "+") -> None:
     """The files, and the options that override what they say."""
     text = (
         "SigMF, raw samples, IQ WAV, .npy, .sdriq or from GNU Radio's File Meta Sink; one for each antenna, "
         "if they are saved apart; - for standard input"
     )
-    parser.add_argument("file", nargs="+", help=text)
+    parser.add_argument("file", nargs=nargs, help=text)
     group = parser.add_argument_group("recording (these override what the file says)")
     group.add_argument("--format", metavar="NAME", help=FORMATS)
     group.add_argument("--rate", type=values.hertz, metavar="HZ", help="the sample rate")

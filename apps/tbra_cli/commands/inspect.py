@@ -3,13 +3,14 @@
 import argparse
 from pathlib import Path
 
+from tbra import SettingError
 from tbra.study.report.pictures import check_picture, save_picture
 from tbra_cli import console, options
 from tbra_cli.recording_options import add_recording
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_recording(parser)
+    add_recording(parser, nargs="*")
     options.add_scheme(parser)
     text = "draw one page, as .png, .pdf or .svg (default: NAME-inspect.png, in this folder)"
     parser.add_argument("--plot", nargs="?", const="", metavar="PICTURE", help=text)
@@ -19,6 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from tbra.inspection import inspection, picture, report  # they load Numba
 
+    if args.plot and not args.file:  # as in `--plot FILE`
+        args.file, args.plot = [args.plot], ""
+    if not args.file:
+        raise SettingError("name the file to inspect (see tbra inspect --help)")
     path = None if args.plot is None else check_picture(args.plot or _picture_name(args.file[0]), args.overwrite)
     signal = options.scheme_settings(args) | options.given(args, "symbol_rate", "offset_hz")
     with console.progress(time_left=False) as bar:

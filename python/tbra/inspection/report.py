@@ -137,6 +137,8 @@ def _headroom(levels: Levels) -> str:
         return "none"
     if levels.peak > 1:
         return f"unknown: the peak is {levels.peak:.3g}, so full scale is not 1"
+    if levels.step == 2**-15 and levels.peak <= 2**-4:  # bladeRF and others put 12 bits at the low end of 16
+        return f"{_db(levels.peak**-2)} dB, or {_db((16 * levels.peak) ** -2)} dB if full scale is 2,048"
     return f"{_db(levels.peak**-2)} dB" if levels.peak else "all: there is only silence"
 
 
