@@ -54,7 +54,7 @@ def conclusion(found: Inspection) -> str:
     if trial.works:
         return "This decodes it:"
     if trial.saving > 0:
-        cause = trial.reception.fault or trial.result.warning or "the cause is unclear"
+        cause = trial.result.warning or "the cause is unclear"
         return f"The frame is unreliable: {cause}. This comes nearest:"
     return (
         f"Frames were found, but no device in the {found.tried} scheme(s) tried: none answered, they are too weak, or "

@@ -8,6 +8,7 @@ import numpy as np
 from tbra.air.base import Reception
 from tbra.decoders.registry import make_decoder
 from tbra.decoders.result import Result
+from tbra.faults import with_faults
 from tbra.scheme.reply import POINTS_PER_BIT, occasion_chips, waveforms
 from tbra.scheme.scheme import Scheme
 
@@ -66,7 +67,7 @@ def point_noise(scheme: Scheme, reception: Reception) -> float:
 
 def try_frame(scheme: Scheme, reception: Reception) -> Trial:
     """Decode a frame with the scheme's best decoder."""
-    result = make_decoder("auto", scheme).decode(reception.frame)
+    result = with_faults(make_decoder("auto", scheme).decode(reception.frame), reception.distortion, reception.fault)
     heard = reception.frame.reshape(-1, *scheme.frame_shape)[..., : scheme.id_scheme.frame_shape[1]].astype(complex)
     return Trial(scheme, reception, result, heard, heard - _rebuilt(scheme, result, heard))
 
