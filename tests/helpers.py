@@ -113,12 +113,6 @@ def measure(decoder, devices, frames, channel=None, seed=0):
     return tally, results
 
 
-def within(tally, mer, false_per_frame):
-    """Whether the counts are within three standard deviations of limits on the rates. Errors come in pairs."""
-    counts = (tally.missed, mer * tally.sent), (tally.false_ids, false_per_frame * tally.frames)
-    return all(count <= limit + 3 * math.sqrt(2 * limit) for count, limit in counts)
-
-
 def on_air(devices, frames, rate=1e6, snr_db=5.0, scheme=SCHEME, seed=0, cfo_hz=0.0, **link):
     """Samples of bursts back to back, the crowds, and where each head marker peaks."""
     shaper, ratio = BurstShaper(scheme, rate), rate / 250e3

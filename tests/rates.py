@@ -52,3 +52,10 @@ def assert_rates(tally, mer, false_per_frame, together=1):
         f"in {tally.frames} frames, {tally.missed} of {tally.sent} IDs were missed and {tally.false_ids} were false; "
         f"the bounds are {missed} and {false}"
     )
+
+
+def assert_calibrated(tally, results, factor, together=2):
+    """Check that the results' probabilities predict the `Tally`'s false IDs, to within a factor and luck."""
+    predicted = sum(sum(1 - result.probabilities) for result in results)
+    assert tally.false_ids <= most_events(factor * predicted, together), (tally, predicted)
+    assert special.pdtr(tally.false_ids // together, predicted / factor / together) > CHANCE, (tally, predicted)

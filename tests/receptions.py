@@ -5,12 +5,15 @@ import math
 import numpy as np
 
 from helpers import SCHEME, on_air
+from rates import variance_error
 from tbra import Impairments
 from tbra.air.burst.sync import BurstSynchroniser
 from tbra.channel.link import Link, LinkStream
 
 RATE = 2e6
 LOADS = [(1, 40), (16, 30), (512, 5)]  # devices, and the SNR in dB
+# The symbols that a noise estimate is worth: one from the markers, and one from the silence before them.
+MARKERS, SILENCE = 300, 20
 
 
 def impaired(devices, snr_db, frames=2, rate=RATE, cfo_hz=7e3, offset_hz=0.0, **faults):
@@ -23,11 +26,16 @@ def impaired(devices, snr_db, frames=2, rate=RATE, cfo_hz=7e3, offset_hz=0.0, **
 
 
 def receive(devices, snr_db, frames=2, rate=RATE, offset_hz=0.0, **link):
-    """The receptions, and their frames' error and the worst of their noise estimates, in dB over the true noise."""
+    """The receptions, and the means of their frames' errors and of their noise estimates, in dB over the true noise."""
     samples, crowds = impaired(devices, snr_db, frames, rate, offset_hz=offset_hz, **link)
     bursts = BurstSynchroniser(SCHEME, rate, offset_hz=offset_hz).push(samples)
     errors = [error(burst.frame, crowd.frame()) for burst, crowd in zip(bursts, crowds, strict=True)]
-    return bursts, db(np.mean(errors)) + snr_db, max(abs(db(burst.noise_var) + snr_db) for burst in bursts)
+    return bursts, db(np.mean(errors)) + snr_db, db(np.mean([burst.noise_var for burst in bursts])) + snr_db
+
+
+def luck_db(frames=2, symbols=SCHEME.frame_length):
+    """By how much a noise power that is measured over so many symbols in each frame may be off by chance."""
+    return db(1 + variance_error(2 * symbols * frames))
 
 
 def error(frame, sent):

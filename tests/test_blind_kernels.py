@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from helpers import NOISELESS, SCHEME
-from tbra import draw_crowd
+from helpers import SCHEME
+from rates import fewest, most
+from tbra import Channel, draw_crowd
 from tbra.channel.model import complex_normal
 from tbra.decoders.blind import gain
 from tbra.decoders.blind.joint_fit import JointFit
@@ -53,18 +54,18 @@ def test_the_trackers_kernels_are_their_formulas():
 
 
 @pytest.mark.parametrize(
-    ("fault", "least", "most"),
+    ("fault", "rate"),
     [
-        (lambda model: 0, 0, 5),
-        (lambda model: 0.04 * np.roll(model, 3), 40, 40),
-        (lambda model: 0.05j * model * np.sin(TIME / 200), 40, 40),
-        (lambda model: 0.003 * model * np.abs(model) ** 2, 40, 40),
-        (lambda model: 0.15 * np.exp(0.7j * TIME), 40, 40),
-        (lambda model: 6.0 * (TIME == 500), 40, 40),
+        (lambda model: 0, 0.05),
+        (lambda model: 0.04 * np.roll(model, 3), 0.99),
+        (lambda model: 0.05j * model * np.sin(TIME / 200), 0.99),
+        (lambda model: 0.003 * model * np.abs(model) ** 2, 0.99),
+        (lambda model: 0.15 * np.exp(0.7j * TIME), 0.99),
+        (lambda model: 6.0 * (TIME == 500), 0.99),
     ],
     ids=["none", "echo", "phase", "compression", "tone", "pulse"],
 )
-def test_screening_passes_noise_and_stops_faults_that_are_far_below_it(fault, least, most):
-    model, rng = draw_crowd(SCHEME, NOISELESS, 200, seed=3).frame().ravel(), np.random.default_rng(3)
-    stopped = [shows_faults(model, complex_normal(rng, model.shape) + fault(model), 1.0, 1.0) for _ in range(40)]
-    assert least <= sum(stopped) <= most
+def test_screening_passes_noise_and_stops_faults_that_are_far_below_it(fault, rate):
+    model, rng = draw_crowd(SCHEME, Channel(np.inf, "none"), 200, seed=3).frame().ravel(), np.random.default_rng(3)
+    stopped = [shows_faults(model, complex_normal(rng, model.shape) + fault(model), 1.0, 1.0) for _ in range(200)]
+    assert sum(stopped) >= fewest(200, rate) if rate > 0.5 else sum(stopped) <= most(200, rate)

@@ -44,7 +44,10 @@ def test_each_devices_own_carrier_offset_is_reported_in_hertz():
     chain = (tbra.burst_shaper(None, *rates), tbra.link(*rates, snr_db=30), tbra.reader(None, *rates))
     (score,), ids = scored(tbra.crowd(None, 8, channel, frames=1), *chain)
     sent = draw_crowd(SCHEME, channel, 8, 0)
-    assert score["device_cfo_hz"] == pytest.approx(sent.cfos[sent.ids.argsort()] * 1e5, abs=1)
+    # What all devices share may count as the link's offset or as their own.
+    assert score["cfo_hz"] + np.array(score["device_cfo_hz"]) == pytest.approx(
+        sent.cfos[sent.ids.argsort()] * 1e5, abs=1
+    )
     assert [each["device_cfo_hz"] for each in ids] == pytest.approx(score["device_cfo_hz"])
 
 

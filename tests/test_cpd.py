@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from helpers import NOISELESS, SCHEME, measure
-from tbra import Channel, draw_crowd, make_decoder
+from helpers import SCHEME, measure
+from rates import assert_calibrated
+from tbra import Channel, Scheme, draw_crowd, make_decoder
 from tbra.decoders.blind.detection import Detection, Hints
 from tbra.decoders.cpd.cancellation import Cancellation
 from tbra.decoders.cpd.joint_flips import likeliest_flips
@@ -59,14 +60,15 @@ def test_one_pass_from_an_earlier_list_keeps_what_is_right_and_drops_the_rest(an
     assert sorted(state.ids.tolist()) == sorted(crowd.ids.tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("devices", "frames"), [(128, 24), (288, 6)])
 def test_its_probabilities_predict_its_false_ids(devices, frames):
     tally, results = measure(make_decoder("cpd"), devices, frames)
-    assert 0.5 < sum(np.sum(1 - result.probabilities) for result in results) / tally.false_ids < 2
+    assert_calibrated(tally, results, 1.25)
 
 
 @pytest.mark.parametrize(("devices", "antennas"), list(itertools.product([1, 3, 20], [1, 4])))
 def test_with_no_noise_it_counts_the_devices(devices, antennas):
-    crowd = draw_crowd(SCHEME, Channel(NOISELESS.snr_db, antennas=antennas), devices, seed=2)
-    result = make_decoder("cpd").decode(crowd.frame())
+    crowd = draw_crowd(Scheme(mapping="crc"), Channel(np.inf, "rician", antennas=antennas), devices, seed=2)
+    result = make_decoder("cpd", crowd.scheme).decode(crowd.frame())
     assert (result.ids, result.devices) == (sorted(crowd.ids.tolist()), devices)

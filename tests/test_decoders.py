@@ -7,17 +7,20 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from helpers import NOISELESS, SCHEME, measure, within
+from helpers import NOISELESS, SCHEME, measure
+from rates import assert_rates, fewest, most_events, variance_error
 from tbra import Channel, InputError, Scheme, SettingError, draw_crowd, make_decoder
 from test_scheme import schemes
 
 both = pytest.mark.parametrize("name", ["cpd", "dictionary"])
+CRC = Scheme(mapping="crc")  # under which no two IDs of a pattern are nearly alike, so a clean frame has no error
 
 
+@pytest.mark.slow
 @both
 def test_noise_alone_seldom_gives_an_id(name):
     tally, results = measure(make_decoder(name), 0, 200)
-    assert tally.false_ids <= 200 / 50
+    assert_rates(tally, 0, 0.003)
     assert all(result.reliable for result in results)
 
 
@@ -34,10 +37,10 @@ def test_noise_alone_seldom_gives_an_id(name):
         (Channel(20, power_spread_db=20), 0.03),
     ],
 )
-@pytest.mark.parametrize("devices", [1, 48])
-def test_they_hold_in_any_channel(name, channel, mer, devices):
-    tally, _ = measure(make_decoder(name), devices, 6, channel)
-    assert within(tally, mer, 0.02 * devices), tally
+@pytest.mark.parametrize(("devices", "frames"), [(1, 16), (48, 6)])
+def test_they_hold_in_any_channel(name, channel, mer, devices, frames):
+    tally, _ = measure(make_decoder(name), devices, frames, channel)
+    assert_rates(tally, mer, 0.02 * devices, together=min(devices, 2))
 
 
 @both
@@ -46,7 +49,7 @@ def test_they_hold_in_any_channel(name, channel, mer, devices):
 )
 def test_other_schemes_decode(name, scheme):
     tally, _ = measure(make_decoder(name, scheme), 32, 4)
-    assert within(tally, 0.08, 0.5), tally
+    assert_rates(tally, 0.08, 0.5)
 
 
 @pytest.mark.parametrize("mapping", ["segments", "crc"])
@@ -55,7 +58,7 @@ def test_auto_takes_cpd_for_long_ids(id_bits, mapping):
     decoder = make_decoder("auto", Scheme(id_bits=id_bits, mapping=mapping))
     tally, _ = measure(decoder, 48, 4, Channel(12))
     assert (decoder.name, make_decoder().name) == ("cpd", "dictionary")
-    assert within(tally, 0.04, 0.5), tally
+    assert_rates(tally, 0.04, 0.5)
 
 
 def test_the_dictionary_refuses_long_ids_and_points_to_cpd():
@@ -65,7 +68,7 @@ def test_the_dictionary_refuses_long_ids_and_points_to_cpd():
 
 def test_the_dictionary_parts_collisions_in_slotted_aloha():
     tally, _ = measure(make_decoder("dictionary", Scheme((128,), (1,), mapping="crc")), 128, 2, Channel(20))
-    assert within(tally, 0.05, 4), tally  # 63% of the devices share their occasion
+    assert_rates(tally, 0.05, 4)  # 63% of the devices share their occasion
 
 
 @example(Scheme((1,), (1,), 8), "cpd")
@@ -80,13 +83,15 @@ def test_a_lone_clean_device_is_found_in_any_scheme(scheme, name):
 @both
 @pytest.mark.parametrize("scale", [1e-100, 1e-6, 1, 1e6j, 1e100])
 def test_gains_noise_and_load_are_estimated_at_any_scale(name, scale):
-    crowd = draw_crowd(SCHEME, Channel(15, fading="none"), 24, seed=5)
-    result = make_decoder(name).decode(scale * crowd.frame())
+    crowd = draw_crowd(CRC, Channel(15, fading="none"), 24, seed=5)
+    result = make_decoder(name, CRC).decode(scale * crowd.frame())
     order = np.argsort(crowd.ids)
     assert result.ids == crowd.ids[order].tolist()
     assert np.allclose(result.gains / scale, crowd.gains[order], atol=0.08)
     assert np.allclose(result.snr_db, 15, atol=1)
-    assert result.noise_var / abs(scale) ** 2 == pytest.approx(10**-1.5, rel=0.1)
+    assert result.noise_var / abs(scale) ** 2 == pytest.approx(
+        10**-1.5, rel=0.02 + variance_error(2 * CRC.frame_length)
+    )
     assert result.devices == 24
 
 
@@ -105,7 +110,9 @@ def test_threads_that_share_a_decoder_get_the_same_results(name):
 def test_hints_need_not_be_right(name, noise_var, devices):
     crowd = draw_crowd(SCHEME, Channel(), 64, seed=7)
     ids = make_decoder(name).decode(crowd.frame(), noise_var, devices).ids
-    assert np.isin(crowd.ids, ids).sum() >= max(56, len(ids) - 4)
+    found = np.isin(crowd.ids, ids).sum()
+    assert found >= fewest(64, 0.95)
+    assert len(ids) - found <= most_events(0.7)
 
 
 @both
@@ -134,7 +141,7 @@ def test_overload_is_flagged_and_gives_few_false_ids(name, mapping, devices):
 @pytest.mark.parametrize(("sent", "read"), [("crc", "segments"), ("segments", "crc")])
 @pytest.mark.parametrize(("devices", "snr_db"), [(1, 20), (3, 20), (16, 5), (64, 10)])
 def test_the_wrong_mapping_is_flagged(name, sent, read, devices, snr_db):
-    frame = draw_crowd(Scheme(mapping=sent), Channel(snr_db), devices, seed=8).frame()
+    frame = draw_crowd(Scheme(mapping=sent), Channel(snr_db, "rician"), devices, seed=8).frame()
     assert not make_decoder(name, Scheme(mapping=read)).decode(frame).reliable
 
 
@@ -166,6 +173,7 @@ def test_unknown_decoders_and_settings_are_refused(name, settings):
         make_decoder(name, **settings)
 
 
+@pytest.mark.exact_seeds
 @pytest.mark.parametrize(
     ("mapping", "snr_db", "frame"),
     [("crc", 29, 146), ("crc", 29, 148), ("crc", 40, 248), ("segments", 20, 145)],
@@ -183,7 +191,7 @@ def test_a_loud_crowd_with_few_replicas_settles(sizes, weights, devices, snr_db)
     decoder = make_decoder("dictionary", Scheme(sizes, weights, mapping="crc"))
     tally, results = measure(decoder, devices, 12, Channel(snr_db), seed=5)
     assert all(result.reliable for result in results)
-    assert within(tally, 0.003, 0.3), tally
+    assert_rates(tally, 0.003, 0.3, together=2)
 
 
 @pytest.mark.exact_seeds

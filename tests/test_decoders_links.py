@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
-from helpers import NOISELESS, SCHEME, measure
+from helpers import SCHEME, measure
+from rates import assert_calibrated, assert_rates, most, variance_error
 from tbra import Channel, Scheme, draw_crowd, make_decoder
 from tbra.channel.model import complex_normal
+from tbra.scoring.tally import Tally
 
 both = pytest.mark.parametrize("name", ["cpd", "dictionary"])
 CRC = Scheme(mapping="crc")
@@ -31,7 +33,7 @@ FAULTS = {
 
 def distorted(cause, devices, snr_db, number):
     """A crowd, its frame through a link with this fault, and the true ratio of signal to distortion in dB."""
-    crowd, rng = draw_crowd(SCHEME, NOISELESS, devices, 3, number), np.random.default_rng(number)
+    crowd, rng = draw_crowd(CRC, Channel(np.inf, "rician"), devices, 3, number), np.random.default_rng(number)
     sent = crowd.frame().ravel()
     heard = FAULTS[cause](sent, rng)
     # A gain and a carrier offset that all devices share are no distortion.
@@ -45,13 +47,17 @@ def distorted(cause, devices, snr_db, number):
 
 @both
 @pytest.mark.parametrize("cause", FAULTS)
-@pytest.mark.parametrize("number", range(2))
-def test_a_fault_is_undone_and_named_with_its_level(name, cause, number):
-    crowd, frame, sdr_db = distorted(cause, 16, 30, number)
-    result = make_decoder(name).decode(frame)
-    assert len(set(result.ids) ^ set(crowd.ids.tolist())) <= 2 * (cause == "tones or pulses")
-    assert (result.reliable, result.chief_distortion) == (True, cause)
-    assert -2 < result.sdr_db - sdr_db < 4  # the part that the devices' own gains take up cannot be seen
+def test_a_fault_is_undone_and_named_with_its_level(name, cause):
+    tally, errors_db = Tally(), []
+    for number in range(3):
+        crowd, frame, sdr_db = distorted(cause, 16, 30, number)
+        result = make_decoder(name, CRC).decode(frame)
+        assert (result.reliable, result.chief_distortion) == (True, cause)
+        tally.add(crowd.ids.tolist(), result.ids)
+        errors_db.append(result.sdr_db - sdr_db)
+    assert_rates(tally, 0, 0.1 * (cause == "tones or pulses"))
+    # The devices' own gains and carrier offsets take up a part of the fault, and most of a phase that bends slowly.
+    assert -2 < np.median(errors_db) < (7 if cause == "phase noise or drift" else 4)
 
 
 @both
@@ -59,7 +65,7 @@ def test_a_fault_is_undone_and_named_with_its_level(name, cause, number):
 def test_one_strong_device_stays_one(name, cause):
     for number in range(4):
         crowd, frame, _ = distorted(cause, 1, 40, number)
-        result = make_decoder(name).decode(frame)
+        result = make_decoder(name, CRC).decode(frame)
         assert (result.ids, result.devices, result.reliable) == (crowd.ids.tolist(), 1, True)
 
 
@@ -67,13 +73,13 @@ def test_one_strong_device_stays_one(name, cause):
 @pytest.mark.parametrize(("devices", "snr_db"), [(1, 40), (16, 30), (128, 5)])
 def test_an_ideal_link_is_reported_as_one(name, devices, snr_db):
     _, results = measure(make_decoder(name), devices, 6, Channel(snr_db))
-    assert [(result.distortion, result.warning, result.cfos.any()) for result in results] == [({}, "", False)] * 6
+    assert sum(bool(result.distortion or result.warning or result.cfos.any()) for result in results) <= most(6, 0.002)
 
 
 @both
 @pytest.mark.parametrize("devices", [0, 1, 3, 20])
 def test_without_noise_the_number_of_devices_is_right(name, devices):
-    _, results = measure(make_decoder(name), devices, 4, NOISELESS)
+    _, results = measure(make_decoder(name, CRC), devices, 4, Channel(np.inf, "rician"))
     assert [(result.devices, result.reliable) for result in results] == [(devices, True)] * 4
 
 
@@ -89,8 +95,7 @@ def test_each_id_comes_with_its_own_carrier_offset(name, limit_hz):
 
 def test_a_crowd_whose_replicas_cancel_is_still_found():
     tally, _ = measure(make_decoder("dictionary", CRC), 128, 4, Channel(device_cfo_hz=150))
-    assert tally.mer < 0.1
-    assert tally.false_per_frame < 2
+    assert_rates(tally, 0.05, 0.5)
 
 
 @pytest.mark.parametrize(
@@ -106,24 +111,25 @@ def test_a_crowd_whose_replicas_cancel_is_still_found():
 def test_past_what_can_be_tracked_there_are_few_false_ids_and_the_cause_is_named(name, devices, channel, cause):
     tally, results = measure(make_decoder(name, CRC), devices, 2, channel)
     assert all(not result.reliable and cause in result.warning for result in results)
-    assert tally.false_per_frame < 8
+    assert_rates(tally, 1, 3, together=2)
 
 
 @pytest.mark.parametrize(("devices", "snr_db", "frames"), [(128, 0, 30), (224, 5, 30), (448, 5, 24)])
 def test_the_probabilities_predict_the_false_ids(devices, snr_db, frames):
     tally, results = measure(make_decoder("dictionary"), devices, frames, Channel(snr_db))
-    assert 0.5 < sum(np.sum(1 - result.probabilities) for result in results) / tally.false_ids < 2
+    assert_calibrated(tally, results, 1.25)
 
 
 @both
 def test_antennas_may_differ_in_level_and_noise(name):
-    crowd = draw_crowd(SCHEME, Channel(10, antennas=2), 96, seed=5)
+    crowd = draw_crowd(CRC, Channel(10, "rician", antennas=2), 96, seed=5)
     frame = crowd.frame()
     frame[1] += complex_normal(np.random.default_rng(0), frame[1].shape) * 0.9**0.5
-    result = make_decoder(name).decode(frame * np.array([1, 1e-3])[:, None, None])
+    result = make_decoder(name, CRC).decode(frame * np.array([1, 1e-3])[:, None, None])
     assert set(result.ids) == set(crowd.ids.tolist())
-    assert result.antenna_noise == pytest.approx([0.1, 1e-6], rel=0.1)
-    assert np.allclose(result.gains * [1, 1e3], crowd.gains[np.argsort(crowd.ids)], atol=0.3)
+    assert result.antenna_noise == pytest.approx([0.1, 1e-6], rel=0.02 + variance_error(2 * CRC.frame_length))
+    errors = np.mean(np.abs(result.gains * [1, 1e3] - crowd.gains[np.argsort(crowd.ids)]) ** 2, axis=0)
+    assert np.all(errors < 1.15 * np.array([0.1, 1]) / CRC.energy * (1 + variance_error(2 * 96)))  # near a lone one's
 
 
 @both

@@ -1,6 +1,8 @@
 """The kernels of `dictionary`, each against a plain NumPy statement of it."""
 
+import functools
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -114,21 +116,32 @@ def run_denoiser(tree, view, ids, odds, power, error, posteriors):
     return denoise(tree, view, ids, odds, power, 4, error, posteriors)
 
 
+IDS = entries(SCHEME).ids[:26]
+SYMBOLS = np.roll(SCHEME.symbols(IDS.tolist())[:, ::-1], -1, axis=1)
+
+
+@functools.cache
+def hypotheses(power):
+    """Every set of up to four of the IDs, and the inverse and the log determinant of the covariance that it gives."""
+    sets = np.zeros((sum(math.comb(26, size) for size in range(5)), 26))
+    for row, each in zip(
+        sets, itertools.chain(*(itertools.combinations(range(26), size) for size in range(5))), strict=True
+    ):
+        row[list(each)] = 1
+    covariances = np.eye(17) + power * np.tensordot(sets, np.einsum("is,it->ist", SYMBOLS, SYMBOLS), 1)
+    return sets, np.linalg.inv(covariances), np.linalg.slogdet(covariances)[1]
+
+
 # The weights of the hypotheses show only where a device is in doubt, as it is at gains near 1.
 @pytest.mark.parametrize("antennas", [1, 2])
 @pytest.mark.parametrize("gains", [[], [0.8], [1.0], [1.1], [3], [2, 1.5j], [3, -2, 1.2j]])
 def test_the_denoiser_agrees_with_a_sum_over_all_hypotheses(gains, antennas):
-    ids, odds, power, rng = entries(SCHEME).ids[:26], 0.01, 4.0, np.random.default_rng(4)
-    symbols = np.roll(SCHEME.symbols(ids.tolist())[:, ::-1], -1, axis=1)
+    ids, odds, power, rng = IDS, 0.01, 4.0, np.random.default_rng(4)
     fades = np.array([gains, np.conj(gains)[::-1] / 2])[:antennas]
-    signals = fades @ symbols[[3, 25, 11][: len(gains)]] + complex_normal(rng, (antennas, 17))
-    sets = np.array([np.isin(range(26), each) for size in range(5) for each in itertools.combinations(range(26), size)])
-    covariances = np.eye(17) + power * (sets @ np.einsum("is,it->ist", symbols, symbols).reshape(26, -1)).reshape(
-        -1, 17, 17
-    )
-    inverses = np.linalg.inv(covariances)
+    signals = fades @ SYMBOLS[[3, 25, 11][: len(gains)]] + complex_normal(rng, (antennas, 17))
+    sets, inverses, log_determinants = hypotheses(power)
     errors = signals @ inverses
-    scores = -np.einsum("hat,at->h", errors, signals.conj()).real - antennas * np.linalg.slogdet(covariances)[1]
+    scores = -np.einsum("hat,at->h", errors, signals.conj()).real - antennas * log_determinants
     weights = np.exp(scores - scores.max()) * odds ** sets.sum(axis=1)
     weights /= weights.sum()
     exact, mean_error = weights @ sets, np.tensordot(weights, errors, 1)

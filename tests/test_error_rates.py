@@ -13,6 +13,7 @@ REPLAYED = [line for line in error_table.read() if line.replayed and line.measur
 _PAIR = 2  # errors that another processor's rounding may add where there were none
 
 
+@pytest.mark.exact_seeds
 @pytest.mark.parametrize("line", REPLAYED, ids=str)
 def test_a_line_of_the_table_holds(line):
     row = Row(line.point(line.replayed))

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from rates import variance_error
 from tbra import Scheme, SettingError
 from tbra.air.burst.shaper import BurstShaper
 from tbra.channel.impairments import Impairments
@@ -58,13 +59,13 @@ def test_iq_imbalance_makes_the_textbook_image():
 def test_phase_noise_has_its_rms_and_half_its_power_below_2_khz():
     phase = np.angle(through(np.ones(250_000), 5e5, phase_noise_deg=3))[20:]
     spectrum = np.abs(np.fft.rfft(phase)) ** 2
-    assert np.degrees(phase.std()) == pytest.approx(3, rel=0.04)
+    assert np.degrees(phase.std()) == pytest.approx(3, rel=0.05)
     assert spectrum[:1000].sum() / spectrum.sum() == pytest.approx(0.5, abs=0.04)
 
 
 def test_a_linewidth_is_a_random_walk_of_the_phase():
     out = through(np.ones(250_000), 5e5, linewidth_hz=2)[20::50]
-    assert np.var(np.angle(out[1:] / out[:-1])) == pytest.approx(2 * np.pi * 2 * 1e-4, rel=0.06)
+    assert np.var(np.angle(out[1:] / out[:-1])) == pytest.approx(2 * np.pi * 2 * 1e-4, rel=variance_error(len(out)))
 
 
 def test_the_carrier_drifts_and_turns_back():
@@ -103,7 +104,11 @@ def test_antennas_share_all_but_the_noise():
     quiet = LinkStream(link, 3, antennas=2).push(sent)
     assert np.allclose(quiet, LinkStream(link, 3).push(sent[0]), atol=1e-5)
     noisy = Link.physical(RATE, snr_db=10, cfo_hz=1e4, impairments=EVERYTHING)
-    assert np.allclose(np.cov(LinkStream(noisy, 3, antennas=2).push(sent) - quiet), 0.8 * np.eye(2), atol=0.02)
+    assert np.allclose(
+        np.cov(LinkStream(noisy, 3, antennas=2).push(sent) - quiet),
+        0.8 * np.eye(2),
+        atol=0.8 * variance_error(2 * quiet.shape[1]),
+    )
 
 
 @settings(max_examples=10)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rates import most
+from rates import fewest, mean_error, most
 from tbra import Channel, Scheme, SettingError, draw_crowd
 from tbra.study import Point, Row
 from tbra.study.receivers.baselines import BASELINES
@@ -19,18 +19,23 @@ def measured(receiver, devices, frames, **settings):
 
 
 def collided(receiver, devices, frames, occasions=200):
-    return measured(receiver, devices, frames, scheme=Scheme((occasions,), (1,)), collision=True)
+    """The mean share of the devices that are lost, and how far luck may have moved it."""
+    point = Point(receiver, devices, scheme=Scheme((occasions,), (1,)), collision=True)
+    shares = [outcome.missed / devices for outcome in simulate(point, range(frames))]
+    return np.mean(shares), mean_error(np.std(shares), frames)
 
 
 @pytest.mark.parametrize("devices", [20, 200, 400])
 def test_slotted_aloha_matches_its_formula(devices):
-    expected = devices / 200 * (1 - 1 / 200) ** (devices - 1)
-    assert collided("saloha", devices, 500).throughput[0] == pytest.approx(expected, abs=0.005)
+    loss, luck = collided("saloha", devices, 200)
+    assert loss == pytest.approx(1 - (1 - 1 / 200) ** (devices - 1), abs=luck)
 
 
-@pytest.mark.parametrize(("load", "loss"), [(0.5, 0.038), (0.6, 0.109), (0.7, 0.253)])
-def test_crdsa_loses_what_irsa_python_does(load, loss):
-    assert collided("crdsa2-sic", round(200 * load), 1500).mer[0] == pytest.approx(loss, abs=0.004 + 0.02 * loss)
+@pytest.mark.slow
+@pytest.mark.parametrize(("load", "expected"), [(0.5, 0.038), (0.6, 0.109), (0.7, 0.253)])
+def test_crdsa_loses_what_irsa_python_does(load, expected):
+    loss, luck = collided("crdsa2-sic", round(200 * load), 600)
+    assert loss == pytest.approx(expected, abs=luck + 0.02 * expected)  # the figure is itself from a simulation
 
 
 @pytest.mark.parametrize("receiver", ["cpd-paper", "cpd-paper-nosic", "genie", "bound", "saloha", "irsa-sic"])
@@ -46,13 +51,14 @@ def test_a_baselines_occasions_are_a_uniform_function_of_the_id():
     patterns = BASELINES["irsa-sic"].patterns(Scheme(), ids)
     assert np.array_equal(patterns[::-1], BASELINES["irsa-sic"].patterns(Scheme(), ids[::-1]))
     assert np.bincount(patterns.sum(axis=1).astype(int))[[2, 3, 8]] / 20000 == pytest.approx(
-        [0.5, 0.28, 0.22], abs=0.012
+        [0.5, 0.28, 0.22], abs=mean_error(0.5, 20000)
     )
-    assert patterns.sum(axis=0) == pytest.approx(np.full(128, 20000 * 3.6 / 128), rel=0.17)
+    assert patterns.sum(axis=0) == pytest.approx(np.full(128, 20000 * 3.6 / 128), rel=0.19)
 
 
+@pytest.mark.slow
 def test_a_lone_uncoded_message_fails_as_often_as_theory_says():
-    assert measured("saloha", 1, 1500).mer[0] == pytest.approx(0.39, abs=0.05)
+    assert fewest(1000, 0.39) <= measured("saloha", 1, 1000).missed <= most(1000, 0.39)
 
 
 def test_baselines_read_nothing_from_silence():

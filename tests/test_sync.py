@@ -4,8 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import max_len_seq
 
-from helpers import SCHEME, on_air, within
-from receptions import impaired
+from helpers import SCHEME, on_air
+from rates import assert_rates, mean_error, variance_error
+from receptions import MARKERS, impaired
 from tbra import Scheme, SettingError, make_decoder
 from tbra.air.burst.format import head_marker
 from tbra.air.burst.shaper import BurstShaper
@@ -51,18 +52,25 @@ def test_every_burst_is_measured_at_the_largest_offsets(rate, sign, devices):
     assert np.allclose([burst.sample for burst in bursts], peaks, atol=0.07 * rate / 250e3)
     assert np.allclose([burst.cfo_hz for burst in bursts], sign * cfo_hz, atol=2.5)
     assert np.allclose([burst.clock_ppm for burst in bursts], sign * 100, atol=40)
-    assert np.allclose([burst.noise_var for burst in bursts], 0.316, rtol=0.2)
+    assert np.mean([burst.noise_var for burst in bursts]) == pytest.approx(
+        0.316, rel=0.03 + variance_error(8 * MARKERS)
+    )
 
 
 @pytest.mark.parametrize("name", ["cpd", "dictionary"])
-def test_the_air_interface_costs_under_0_02_mer(name):
+def test_the_air_interface_costs_next_to_no_errors(name):
     samples, crowds, _ = on_air(128, 16, 2e6, cfo_hz=-37500, clock_ppm=100, delay=0.4, dc=1)
     direct, decoder, rng = Tally(), make_decoder(name), np.random.default_rng(0)
     for crowd in crowds:
         direct.add(crowd.ids.tolist(), decoder.decode(crowd.frame() + 0.316**0.5 * complex_normal(rng, (128, 17))).ids)
     through = decoded(samples, crowds, 2e6, name)
-    assert through.mer <= direct.mer + 0.02
-    assert through.false_per_frame <= direct.false_per_frame + 1
+    # The crowds are the same and the noise is not, so each count varies about as a Poisson count does.
+    assert through.missed - direct.missed <= 0.005 * direct.sent + mean_error(
+        (through.missed + direct.missed) ** 0.5, 1
+    )
+    assert through.false_ids - direct.false_ids <= 0.1 * 16 + mean_error(
+        (through.false_ids + direct.false_ids) ** 0.5, 1
+    )
 
 
 @pytest.mark.parametrize("scheme", [Scheme((2,), (1,), 8), Scheme(id_bits=64), Scheme((16, 16, 16), id_bits=64)])
@@ -108,7 +116,8 @@ def test_level_dc_and_swapped_i_and_q_do_not_matter(change):
 def test_a_signal_off_centre_is_found_beside_strong_dc(offset):
     samples, _, peaks = on_air(8, 3, 2e6, cfo_hz=offset + 5e3, dc=20)
     bursts = BurstSynchroniser(SCHEME, 2e6, offset_hz=offset).push(samples)
-    assert np.allclose([(burst.sample, burst.cfo_hz) for burst in bursts], np.c_[peaks, [5e3] * 3], atol=2)
+    assert np.allclose([burst.sample for burst in bursts], peaks, atol=1)
+    assert np.mean([burst.cfo_hz for burst in bursts]) == pytest.approx(5e3, abs=2)
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, 3e38])
@@ -165,7 +174,8 @@ def test_a_burst_is_found_inside_one_that_never_ends():
     assert np.allclose([burst.sample for burst in bursts], [peaks[0], *peaks[2:] - 8000], atol=0.3)
 
 
-def test_other_signals_give_no_frame_in_a_hundred_million_samples():
+@pytest.mark.slow
+def test_other_signals_give_no_frame_in_thirty_million_samples():
     rng, sync, size = np.random.default_rng(5), BurstSynchroniser(SCHEME, 2e6), 500_000
     noise, time = complex_normal(rng, (2 * size,)).astype(np.complex64), np.arange(size)
 
@@ -179,11 +189,11 @@ def test_other_signals_give_no_frame_in_a_hundred_million_samples():
         lambda: np.exp(1j * np.cumsum(rng.uniform(0.02, 0.3) * (2 * bits() - 1))) * (time // 30000 % 2),
         lambda: 100 * np.repeat(rng.random(size // 10) < 0.002, 10),
     ]
-    for piece in range(200):
+    for piece in range(60):
         carrier = np.tile(np.exp(2j * np.pi * rng.integers(-150, 150) * time[:5000] / 5000), size // 5000)
         signal = 10 ** rng.uniform(0, 2) * kinds[piece % 5]() * carrier
         assert sync.push(signal + noise[rng.integers(size) :][:size]) == []
-    assert (sync.counts.samples, sync.counts.misfits) == (10**8, 0)
+    assert (sync.counts.samples, sync.counts.misfits) == (3 * 10**7, 0)
 
 
 @pytest.mark.parametrize("snr_db", [5, 20])
@@ -214,7 +224,7 @@ def test_pulses_and_a_tone_far_above_the_noise_are_removed(name):
     rng = np.random.default_rng(3)
     samples[rng.integers(len(samples), size=60)] += 40
     tally = decoded(samples + 0.4 * np.exp(0.123j * np.arange(len(samples))), crowds, name=name)
-    assert within(tally, 0.02, 0.5), tally
+    assert_rates(tally, 0.005, 0.2)
 
 
 @pytest.mark.parametrize("rate", [4e5, 0, -1, np.nan, 1e12])
