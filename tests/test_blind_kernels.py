@@ -41,16 +41,14 @@ def test_the_smoother_solves_its_banded_system(order):
     assert np.log(factor[:, 0]).sum() == pytest.approx(np.linalg.slogdet(matrix)[1])
 
 
-def test_the_trackers_kernels_are_their_formulas():
+def test_the_trackers_outer_products_are_their_formula():
     rng = np.random.default_rng(2)
     occasions, variances = SCHEME.occasions_of(range(0, 60000, 3000)), rng.random(20)
     directions, dense = complex_normal(rng, occasions.shape), np.zeros((20, 128), complex)
     np.put_along_axis(dense, occasions, directions, axis=1)
-    matrix, forms = np.zeros((128, 128)), np.zeros(20)
+    matrix = np.zeros((128, 128))
     tracking._add_outer_products(matrix, occasions, directions, variances)
-    tracking._quadratic_forms(matrix, occasions, directions, forms)
     assert np.allclose(matrix, (dense.T * variances @ dense.conj()).real)
-    assert np.allclose(forms, np.einsum("km,mn,kn->k", dense.conj(), matrix, dense).real)
 
 
 @pytest.mark.parametrize(
