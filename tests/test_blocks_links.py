@@ -9,6 +9,7 @@ from helpers import NOISELESS, SCHEME
 from tbra import SettingError, draw_crowd
 
 CRC = tbra.Scheme(mapping="crc")
+STEADY = tbra.Channel(np.inf, "rician")  # with no deep fade, so that every device is read
 TAGS = tbra.Scheme(mapping="crc", air="backscatter")
 
 
@@ -26,7 +27,7 @@ def scored(crowd, *chain):
 def test_gnu_radios_own_channel_model_with_an_echo_gives_a_clean_result_at_25_db(devices, decoder):
     # Its noise voltage is that of a complex sample, and there are four to a symbol.
     model = channels.channel_model(2 * 10 ** (-25 / 20), 0.012, 1 + 30e-6, [1, 0.25j], noise_seed=7)
-    crowd, shaper = tbra.crowd(None, devices, NOISELESS, frames=4), tbra.burst_shaper(period=0.012)
+    crowd, shaper = tbra.crowd(None, devices, STEADY, frames=4), tbra.burst_shaper(period=0.012)
     scores, _ = scored(crowd, shaper, model, tbra.reader(decoder=decoder))
     assert [(each["ids"] == each["sent"], each["reliable"]) for each in scores] == [(True, True)] * 4
     assert all("echo" in each["distortion"] and 10 < each["sdr_db"] < 35 for each in scores)
@@ -34,7 +35,7 @@ def test_gnu_radios_own_channel_model_with_an_echo_gives_a_clean_result_at_25_db
 
 def test_the_link_applies_its_impairments_and_the_report_names_them():
     link = tbra.link(snr_db=30, cfo_hz=2e4, impairments=tbra.Impairments(iq_gain_db=1))
-    (score,), _ = scored(tbra.crowd(None, 16, NOISELESS, frames=1), tbra.burst_shaper(), link, tbra.reader())
+    (score,), _ = scored(tbra.crowd(CRC, 16, STEADY, frames=1), tbra.burst_shaper(CRC), link, tbra.reader(CRC))
     assert score["ids"] == score["sent"]
     assert score["distortion"] == "I/Q imbalance"
     assert score["sdr_db"] == pytest.approx(24.8, abs=1.3)  # the image of 1 dB
@@ -64,7 +65,7 @@ def test_each_antenna_has_its_port_and_its_gains(scheme, decoder):
 
 
 def test_an_unplugged_antenna_is_named_once(caplog):
-    graph, crowd = Graph(), tbra.crowd(None, 16, NOISELESS, frames=2)
+    graph, crowd = Graph(), tbra.crowd(None, 16, STEADY, frames=2)
     link, reader = tbra.link(snr_db=20, antennas=2), tbra.reader(antennas=2)
     graph.connect(blocks.null_source(8), (link, 0))
     graph.connect(crowd, tbra.burst_shaper(), (link, 1))

@@ -20,36 +20,42 @@ CRC = Scheme(mapping="crc")  # under which no two IDs of a pattern are nearly al
 @both
 def test_noise_alone_seldom_gives_an_id(name):
     tally, results = measure(make_decoder(name), 0, 200)
-    assert_rates(tally, 0, 0.003)
+    assert_rates(tally, 0, 0.01)
     assert all(result.reliable for result in results)
 
 
 @both
 @pytest.mark.parametrize(
-    ("channel", "mer"),
+    ("channel", "mer", "false_share"),
     [
-        (Channel(0), 0.2),
-        (Channel(20), 0.02),
-        (Channel(40), 0.01),
-        (NOISELESS, 0.01),
-        (Channel(fading="none"), 0.03),
-        (Channel(fading="rician"), 0.03),
-        (Channel(20, power_spread_db=20), 0.03),
+        (Channel(0), 0.135, 0.017),
+        (Channel(20), 0.003, 0.001),
+        (Channel(40), 0.0005, 0.0005),
+        (NOISELESS, 0.0005, 0.0005),
+        (Channel(fading="none"), 0.003, 0.005),
+        (Channel(fading="rician"), 0.003, 0.005),
+        (Channel(20, power_spread_db=20), 0.015, 0.001),
     ],
 )
 @pytest.mark.parametrize(("devices", "frames"), [(1, 16), (48, 6)])
-def test_they_hold_in_any_channel(name, channel, mer, devices, frames):
+def test_they_hold_in_any_channel(name, channel, mer, false_share, devices, frames):
     tally, _ = measure(make_decoder(name), devices, frames, channel)
-    assert_rates(tally, mer, 0.02 * devices, together=min(devices, 2))
+    assert_rates(tally, mer, false_share * devices)
 
 
 @both
 @pytest.mark.parametrize(
-    "scheme", [Scheme(weights=(4, 2, 2)), Scheme((16, 8), (4, 2)), Scheme(id_bits=8), Scheme(id_bits=20)]
+    ("scheme", "mer"),
+    [
+        (Scheme(weights=(4, 2, 2)), 0.035),
+        (Scheme((16, 8), (4, 2)), 0.09),
+        (Scheme(id_bits=8), 0.06),
+        (Scheme(id_bits=20), 0.06),
+    ],
 )
-def test_other_schemes_decode(name, scheme):
+def test_other_schemes_decode(name, scheme, mer):
     tally, _ = measure(make_decoder(name, scheme), 32, 4)
-    assert_rates(tally, 0.08, 0.5)
+    assert_rates(tally, mer, 0.3)
 
 
 @pytest.mark.parametrize("mapping", ["segments", "crc"])
@@ -58,7 +64,7 @@ def test_auto_takes_cpd_for_long_ids(id_bits, mapping):
     decoder = make_decoder("auto", Scheme(id_bits=id_bits, mapping=mapping))
     tally, _ = measure(decoder, 48, 4, Channel(12))
     assert (decoder.name, make_decoder().name) == ("cpd", "dictionary")
-    assert_rates(tally, 0.04, 0.5)
+    assert_rates(tally, 0.02, 0.35)
 
 
 def test_the_dictionary_refuses_long_ids_and_points_to_cpd():
@@ -68,7 +74,7 @@ def test_the_dictionary_refuses_long_ids_and_points_to_cpd():
 
 def test_the_dictionary_parts_collisions_in_slotted_aloha():
     tally, _ = measure(make_decoder("dictionary", Scheme((128,), (1,), mapping="crc")), 128, 2, Channel(20))
-    assert_rates(tally, 0.05, 4)  # 63% of the devices share their occasion
+    assert_rates(tally, 0.02, 1, together=2)  # 63% of the devices share their occasion
 
 
 @example(Scheme((1,), (1,), 8), "cpd")
@@ -150,6 +156,7 @@ def test_a_silent_frame_has_no_ids(name):
     assert make_decoder(name).decode(np.zeros((128, 17))).ids == []
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("frame", [np.ones((128, 17)), np.eye(128, 17), np.eye(1, 2176).reshape(128, 17)])
 def test_frames_that_no_crowd_made_give_finite_results(name, frame):

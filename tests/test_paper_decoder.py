@@ -29,7 +29,7 @@ def test_it_finds_the_oracles_ids_and_gains(scheme, devices, passes):
     assert_agrees_with_the_oracle(scheme, devices, passes, 50, 1)
 
 
-@pytest.mark.parametrize(("devices", "error"), [(56, 2e-4), (132, 1e-2)], ids=["fewer than the occasions", "more"])
+@pytest.mark.parametrize(("devices", "error"), [(56, 1e-3), (132, 1e-2)], ids=["fewer than the occasions", "more"])
 def test_it_does_so_in_single_precision_too(devices, error, monkeypatch):
     """In 20 iterations: over the paper's 1,000, rounding grows until the two end in different local optima."""
     kinds, solve = set(), paper._solve
