@@ -16,13 +16,13 @@ LOADS = [(1, 40), (16, 30), (512, 5)]  # devices, and the SNR in dB
 MARKERS, SILENCE = 300, 20
 
 
-def impaired(devices, snr_db, frames=2, rate=RATE, cfo_hz=7e3, offset_hz=0.0, **faults):
+def impaired(devices, snr_db, frames=2, rate=RATE, cfo_hz=7e3, offset_hz=0.0, seed=0, **faults):
     """The samples, and the crowds."""
-    sent, crowds, _ = on_air(devices, frames, rate, math.inf, cfo_hz=offset_hz)
+    sent, crowds, _ = on_air(devices, frames, rate, math.inf, seed=seed, cfo_hz=offset_hz)
     link = Link.physical(
         rate, snr_db=snr_db, cfo_hz=cfo_hz, clock_ppm=23, impairments=Impairments(**faults), offset_hz=offset_hz
     )
-    return LinkStream(link, 0).push(np.pad(sent, (0, 64))), crowds
+    return LinkStream(link, seed).push(np.pad(sent, (0, 64))), crowds
 
 
 def receive(devices, snr_db, frames=2, rate=RATE, offset_hz=0.0, **link):

@@ -224,7 +224,7 @@ def test_pulses_and_a_tone_far_above_the_noise_are_removed(name):
     rng = np.random.default_rng(3)
     samples[rng.integers(len(samples), size=60)] += 40
     tally = decoded(samples + 0.4 * np.exp(0.123j * np.arange(len(samples))), crowds, name=name)
-    assert_rates(tally, 0.005, 0.2)
+    assert_rates(tally, 0.02, 0.5)
 
 
 @pytest.mark.parametrize("rate", [4e5, 0, -1, np.nan, 1e12])

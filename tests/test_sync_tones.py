@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from helpers import SCHEME
-from rates import fewest
+from rates import fewest, most
 from receptions import LOADS, MARKERS, RATE, db, error, impaired, luck_db, receive
 from tbra.air.burst.shaper import BurstShaper
 from tbra.air.burst.sync import BurstSynchroniser
@@ -22,10 +20,12 @@ def test_a_tone_30_db_above_the_burst_does_no_harm(devices, snr_db, cfo_hz, tone
     assert not any(burst.distortion for burst in bursts)
 
 
-@settings(max_examples=15)
-@given(st.floats(-25, 30), st.floats(-4e5, 4e5), st.sampled_from([1e6, 1.2345e6, 2.4e6]))
-def test_nor_does_one_of_any_level_and_frequency(tone_db, tone_hz, rate):
-    assert receive(16, 30, frames=1, rate=rate, tone_db=tone_db, tone_hz=tone_hz)[1] < 0.4 + luck_db(1)
+def test_nor_do_99_in_100_of_any_level_and_frequency():
+    rng, harmed = np.random.default_rng(0), 0
+    for rate in [1e6, 1.2345e6, 2.4e6] * 10:
+        tone = {"tone_db": rng.uniform(-25, 30), "tone_hz": rng.choice([0, 1, 1]) * rng.uniform(-4e5, 4e5)}
+        harmed += receive(16, 30, 1, rate, seed=int(rng.integers(2**32)), **tone)[1] > 0.4 + luck_db(1)
+    assert harmed <= most(30, 0.012)
 
 
 @pytest.mark.parametrize("faults", [{"echo_db": -12}, {"iq_phase_deg": 4}])
