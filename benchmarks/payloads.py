@@ -1,4 +1,4 @@
-"""The payload stage from samples: shares read, reads a second, and speed. All of it takes about ten minutes.
+"""The payload stage from samples: shares read, reads a second, and speed. All of it takes about five minutes.
 
 Name the parts to run only those: shares, lone, rayleigh, rate, speed, threads. The last needs two idle cores.
 """
@@ -39,7 +39,7 @@ SHARES = {
     "120 tags, Q = 5, 5 Hz of Doppler": (5, 120, rough(device_cfo_hz=5), 0.88),
 }
 LONE_SNRS_DB, LONE_FRAMES = range(10, 61, 10), 200
-CROWDS = {1: (1200, 1400, 1600), 2: (2200, 2600, 3000), 4: (4000, 5000)}  # by antennas, about the best
+CROWDS = {1: (1400, 1600, 1700), 2: (2200, 2600, 2800), 4: (4000,)}  # by antennas, about the best
 
 
 def tally(q: int, tags: int, channel: Channel, count: int = 0) -> Tally:
@@ -53,11 +53,14 @@ def tally(q: int, tags: int, channel: Channel, count: int = 0) -> Tally:
     return total
 
 
-def show_read(what: str, total: Tally, least: float, note: str = "") -> None:
-    """Print the percentage read. One false payload makes it 0."""
-    counts = f"{total.frames} frames, {total.false_payloads} false payloads, {total.false_ids} false IDs"
-    read = 0 if total.false_payloads else 100 * (1 - total.payload_loss)
-    show(f"{what}: % read", read, round(100 * least, 6), note=f"{counts}{note}")
+def show_read(what: str, total: Tally, least: float | None = None, note: str = "") -> None:
+    """Print the share read, beside its target if it has one. No payload may be false."""
+    read, counts = 100 * (1 - total.payload_loss), f"{total.frames} frames, {total.false_ids} false IDs{note}"
+    if least is None:
+        show(f"{what}: false payloads", total.false_payloads, most=0, note=f"{read:.1f}% read, {counts}")
+    else:
+        show(f"{what}: % read", read, round(100 * least, 6), note=counts)
+        show("  false payloads", total.false_payloads, most=0)
 
 
 def shares() -> None:
@@ -78,7 +81,7 @@ def rayleigh() -> None:
     snrs = fades * round_scheme(7).replicas / channel.noise_var
     print(f"Rayleigh at 5 dB, a lone tag's bound: {np.mean(ndtr(np.sqrt(2 * snrs)) ** (8 * BYTES + KEY_BITS)):.1%}")
     for tags in (128, 512, 1000):
-        show_read(f"Rayleigh at 5 dB, {tags} tags", tally(7, tags, channel), 0)
+        show_read(f"Rayleigh at 5 dB, {tags} tags", tally(7, tags, channel))
 
 
 def rate() -> None:
@@ -87,7 +90,7 @@ def rate() -> None:
         for tags in crowds:
             total = tally(7, tags, rough(antennas=antennas))
             reads = (1 - total.payload_loss) * tags / air_time
-            show_read(f"{tags} tags, {antennas} antenna(s)", total, 0, f"; {reads:,.0f} reads a second")
+            show_read(f"{tags} tags, {antennas} antenna(s)", total, note=f"; {reads:,.0f} reads a second")
 
 
 def read(heard: SimulatedFrame, threads: int = 1) -> tbra.Result:

@@ -45,7 +45,7 @@ class Keys:
             ids: (K,) of tags that are not yet read.
             ratios: (K, n): their bits' log-likelihood ratios, above 0 for a 0.
             flips: how many of each tag's weakest bits may be flipped.
-            thrift: a word is tried if its probability times the balance is above this, which saves trials for later.
+            thrift: the probability that a word needs for the very last trial. The others need less.
 
         Returns:
             The tags that are read, as (M,) indices, and the (M, n) bits that they sent.
@@ -63,19 +63,24 @@ class Keys:
         tags, columns = np.nonzero(_is_even(syndromes) & (costs < dearest))
         order = np.argsort(costs[tags, columns], kind="stable")
         listed = tags, columns = tags[order], columns[order]
-        held = self._try(tags, ids[tags], syndromes[listed], thrift * np.exp(costs[listed]))
+        held = self._try(tags, ids[tags], syndromes[listed], np.exp(-costs[listed]) / thrift)
         tags, columns = tags[held], columns[held]
         words[tags[:, None], weakest[tags]] ^= (columns[:, None] >> np.arange(flips) & 1).astype(bool)
         return tags, words[tags]
 
-    def _try(self, tags: np.ndarray, ids: np.ndarray, syndromes: np.ndarray, needs: np.ndarray) -> list[int]:
-        """Which words hold, at most one for a tag. Trying ends at the first that needs more than the balance."""
+    def _price(self) -> float:
+        """It rises to 1 for the last trial, and steeply: an account that is empty can never earn again."""
+        balance, spent = self.balance, len(self.failed)
+        return max(1 / balance, (spent / (spent + balance)) ** 4) if balance else math.inf
+
+    def _try(self, tags: np.ndarray, ids: np.ndarray, syndromes: np.ndarray, bids: np.ndarray) -> list[int]:
+        """Which words hold, at most one for a tag. Trying ends at the first whose bid is below the price."""
         held: dict[int, int] = {}
         words = zip(ids.tolist(), syndromes.tolist(), strict=True)
-        for index, (tag, word, need) in enumerate(zip(tags.tolist(), words, needs.tolist(), strict=True)):
+        for index, (tag, word, bid) in enumerate(zip(tags.tolist(), words, bids.tolist(), strict=True)):
             if tag in held:
                 continue
-            if self.balance <= need:
+            if bid <= self._price():
                 break
             if word[1]:
                 self.failed.add(word)

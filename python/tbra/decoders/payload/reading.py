@@ -24,7 +24,7 @@ _GROUP = 256  # tags in one job
 _FEW_READS, _LITTLE_PROGRESS, _LITTLE_EACH = 0.004, 0.05, 0.1
 _HOPELESS = 20.0  # the sum of a word's variances from which too many of its bits are wrong
 # The flips and the thrift of `Keys.check`, while the bits still improve, and once they do not.
-_MEANWHILE, _FINALLY = (4, 0.9), (10, 1e-3)
+_MEANWHILE, _FINALLY = (4, 0.9), (10, 1e-4)
 
 Map = Callable[[Callable[[Any], None], Iterable[Any]], Iterable[None]]
 
