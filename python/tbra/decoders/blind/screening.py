@@ -35,8 +35,9 @@ def shows_faults(model: np.ndarray, residual: np.ndarray, noise_var: float, free
     tests = [(sums[: 2 * _LAGS], energies[: 2 * _LAGS]), (sums[2 * _LAGS, None], energies[2 * _LAGS, None])]
     tests += [(sums[cells].reshape(count, -1).sum(1), energies[cells].reshape(count, -1).sum(1)) for count in _CELLS]
     for values, weights in tests:
-        # The fit has taken more from these directions than from others, so the bar errs on the high side.
-        excess = np.sum(np.abs(values) ** 2 / (weights.real * noise_var * freedom + 1e-30)) - np.count_nonzero(weights)
+        # The fit has taken more from these directions than from others. The root fits sound links up to a full load.
+        variances = weights.real * noise_var * math.sqrt(freedom) + 1e-30
+        excess = np.sum(np.abs(values) ** 2 / variances) - np.count_nonzero(weights)
         if excess > _DEVIATIONS * (math.sqrt(len(values)) + 0.6):
             return True
     return False
