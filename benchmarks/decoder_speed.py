@@ -20,7 +20,7 @@ _NO_SLOWER = 1 / 1.1
 AGAINST_THE_RELEASE = {
     ("dictionary", "crc", 16): (40, _NO_SLOWER),
     ("dictionary", "crc", 224): (40, _NO_SLOWER),
-    ("dictionary", "crc", 768): (10, 1.5),
+    ("dictionary", "crc", 768): (30, 1.5),
     ("dictionary", "segments", 128): (40, _NO_SLOWER),
     ("dictionary", "segments", 448): (10, _NO_SLOWER),
     ("cpd", "segments", 16): (20, _NO_SLOWER),

@@ -210,3 +210,11 @@ def test_patterns_of_many_ids_are_searched_widely_enough():
     """With one replica, 512 IDs share a pattern. A narrow search gives 12 false IDs a frame."""
     tally, _ = measure(make_decoder("dictionary", Scheme((128,), (1,), mapping="crc")), 224, 24, Channel(14))
     assert_rates(tally, 0.08, 7.2, together=2)
+
+
+@pytest.mark.exact_seeds
+@pytest.mark.parametrize("frame", [5, 9])
+def test_a_burst_that_each_round_explains_better_is_not_given_up(frame):
+    """These fast devices take more than four rounds, which leave 8 and 12 false IDs."""
+    crowd = draw_crowd(Scheme(mapping="crc"), Channel(15, fading="none", device_cfo_hz=150), 24, 4, frame)
+    assert len(set(make_decoder("dictionary", crowd.scheme).decode(crowd.frame()).ids) ^ set(crowd.ids.tolist())) <= 3

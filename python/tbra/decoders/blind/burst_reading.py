@@ -19,7 +19,7 @@ _UNCHANGED, _UNCHANGED_EACH = 12.0, 0.1
 _AFRESH = 0.05  # nats a symbol: after a larger correction, detection starts again
 _PROGRESS = 0.8  # a detection that has not converged must leave less than this share of the last one's residual
 _EQUAL_NOISE = 1.25  # the ratio between antennas that a detector can bear
-_MOST_EFFORT = 28  # of the detections after the first, which had no remedy. 512 turning devices take about 25
+_MOST_EFFORT = 28  # spent in vain by the detections after the first, which had no remedy: about three failed ones
 
 Detector = Callable[[np.ndarray, Hints], Detection]
 

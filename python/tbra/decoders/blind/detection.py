@@ -24,7 +24,7 @@ class Detection(NamedTuple):
         state: whatever the detector wants back in `Hints.start`.
         tracked: the devices whose own carrier offsets the detector knows, if it tracks any.
         slope_variance: of those offsets, as it has learnt it.
-        effort: the iterations that left much of the frame unexplained, each counted by its cost.
+        effort: its iterations, each counted by its cost, if they have left much of the frame unexplained; or else 0.
     """
 
     ids: np.ndarray

@@ -13,7 +13,7 @@ from tbra.decoders.dictionary.tree import Tree, denoise, make_tree
 
 _TWINS = 0.05  # the `twin_share` from which they matter
 # The root's children that are searched. The wide search takes twice as long. It pays only where a pattern's IDs are
-# easily confused, and only once the views change by less than _UNSETTLED nats a dimension.
+# easily confused. While the views change by more than _UNSETTLED nats a dimension, half of either does as well.
 _NARROW, _WIDE, _UNSETTLED = 2, 4, 0.15
 _FEW_IDS = 100  # in the mean pattern
 
@@ -46,6 +46,7 @@ class BurstDenoiser:
 
     Attributes:
         rows: the IDs, and `posteriors`, in the shape of `rows.ids`, their current probabilities.
+        needs_care: whether the search is wide at any load.
     """
 
     damping = 0.92  # more takes fewer iterations, but leaves more false IDs in a crowd
@@ -53,12 +54,14 @@ class BurstDenoiser:
     def __init__(self, rows: IdRows, symbols: int, antennas: int) -> None:
         self.dimensions, self.energy = symbols, float(symbols)
         self.rows, self.posteriors = rows, np.zeros_like(rows.ids)
+        self.needs_care = rows.has_twins or rows.ids.size > _FEW_IDS * (len(rows.starts) - 1)
         self._tree = make_tree(symbols, antennas, int(np.diff(rows.starts).max()))
 
     def iterate(self, order: np.ndarray, beliefs: Beliefs, given: Conditions) -> None:
         """Update the patterns in this order."""
-        is_dense = self.rows.ids.size > _FEW_IDS * len(order) or beliefs.patterns["devices"].mean() > 1
-        breadth = _WIDE if (self.rows.has_twins or is_dense) and given.last_change <= _UNSETTLED else _NARROW
+        breadth = _WIDE if self.needs_care or beliefs.patterns["devices"].sum() > len(order) else _NARROW
+        if given.last_change > _UNSETTLED:
+            breadth //= 2
         given = given._replace(follows_variances=True)
         _iterate(self.rows, order, beliefs, given, breadth, self._tree, self.posteriors)
 

@@ -85,7 +85,7 @@ class DictionaryDecoder(BlindDecoder):
             state=state,
             tracked=tracker.fit if tracker else None,
             slope_variance=tracker.variance if tracker else 0.0,
-            effort=propagation.effort,
+            effort=propagation.effort if propagation.is_unexplained else 0,
         )
 
     def _prepare(self, frame: np.ndarray, hints: Hints) -> tuple[Propagation, BurstDenoiser, Tracker | None]:

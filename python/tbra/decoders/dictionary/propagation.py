@@ -64,7 +64,7 @@ class Propagation:
         levels: (A,): the factors that give the antennas equal noise. Views and estimates include them.
         frame: the frame at those levels. A caller may change it between iterations, and these two:
         occasion_noise, coloured_noise: (N,) variances and an (N, N) covariance or None, on top of `noise_var`.
-        effort: the iterations so far that have left much of the frame unexplained, each counted `cost` times.
+        effort: the iterations so far that have left it `is_unexplained`, each counted `cost` times.
     """
 
     noise_var: float
@@ -97,6 +97,11 @@ class Propagation:
     def uncertainty(self) -> float:
         """That and the noise: all that hides a device which has yet to be found."""
         return self.unknown_power + self.noise_var
+
+    @property
+    def is_unexplained(self) -> bool:
+        """Whether much of the frame's power is still in doubt."""
+        return self.unknown_power > _UNEXPLAINED * self._power
 
     @property
     def swamped(self) -> bool:
@@ -141,7 +146,7 @@ class Propagation:
         least = LEAST_DEVICE_SNR * noise_var / (self._denoiser.energy * self._replicas * len(self.levels))
         most = self._gain_for(self._power * len(self.frame))
         self.gain_power = min(max(self._gain_for(power) / max(devices, 1e-3), least), most)
-        self.effort += self.cost * (self.unknown_power > _UNEXPLAINED * self._power)
+        self.effort += self.cost * self.is_unexplained
         return self._has_settled(change, before, slack)
 
     def heat(self, temperature: float) -> None:

@@ -42,7 +42,7 @@ class Tracker:
     def __init__(self, scheme: Scheme, propagation: Propagation, denoiser: BurstDenoiser, variance: float) -> None:
         self._scheme, self._propagation, self.variance, self._rows = scheme, propagation, variance, denoiser.rows
         self._ids, self._posteriors = denoiser.rows.ids.ravel(), denoiser.posteriors.ravel()
-        denoiser.damping, propagation.cost = _ID_DAMPING, _COST
+        denoiser.damping, denoiser.needs_care, propagation.cost = _ID_DAMPING, True, _COST
         self._iterations, self._searches, self._searched_under = 0, 0, math.inf
         occasions, antennas, symbols = propagation.beliefs.occasions, len(propagation.levels), scheme.frame_shape[1]
         # In symbols: of each pattern's replicas from their middle, and of each lane from its occasion's middle.
