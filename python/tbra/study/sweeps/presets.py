@@ -114,7 +114,7 @@ PRESETS = {
         _offsets("device_delay", (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)), (0.2, 2), {"metrics": ["mer", "false_ids"]}
     ),
     "device-clock": Preset(_clocks, (1, 13), {"metrics": ["mer", "false_ids"]}),
-    "fading": Preset(_fadings, (0.3, 4), {"metrics": ["mer", "false_ids"]}),
+    "fading": Preset(_fadings, (0.5, 7), {"metrics": ["mer", "false_ids"]}),
     "schemes": Preset(_schemes, (0.5, 3), {}),
 }
 _MESSAGES, _QUICK_MESSAGES = 5000, 256
