@@ -13,7 +13,7 @@ from gnuradio import blocks, tbra
 from examples import play
 from flow import Graph, to_python
 from helpers import cli, free_port, lines, refusal, start, summary, wait_until
-from tbra import SettingError, SimulatedTags
+from tbra import Channel, SettingError, SimulatedTags
 
 
 def epcs(count, **settings):
@@ -32,7 +32,7 @@ def test_the_lines_the_table_the_messages_and_the_recording_have_the_same_tags()
         subscriber.subscribe(b"")
         subscriber.connect(address)
         outputs = ["--json", "--out", "tags.csv", "--record", "take", "--zmq", address]
-        done = cli("inventory", "--tags", 30, "--seed", 4, "--antennas", 2, *outputs)
+        done = cli("inventory", "--tags", 30, "--seed", 4, "--antennas", 2, "--fading", "rician", "--snr", 25, *outputs)
         messages = []
         while not (messages and "complete" in messages[-1]):
             assert subscriber.poll(60_000)
@@ -40,8 +40,13 @@ def test_the_lines_the_table_the_messages_and_the_recording_have_the_same_tags()
             messages.append(message if isinstance(message, dict) else {"epc": message[1].tobytes().hex().upper()})
     reads, rows, truth = lines(done.stdout), summary(done), epcs(30, seed=4)
     assert sorted(read["epc"] for read in reads) == truth
-    assert all(read["uri"].startswith("urn:epc:id:sgtin:") and abs(read["phase"]) <= 3.1416 for read in reads)
-    assert {read["antenna"] for read in reads} == {0, 1}
+    assert all(read["uri"].startswith("urn:epc:id:sgtin:") for read in reads)
+    tags = SimulatedTags(30, Channel.rough_tags(antennas=2, fading="rician", snr_db=25), seed=4)
+    gains = dict(zip(tags.payloads, tags.population.gains, strict=True))
+    for read in reads:
+        both = gains[bytes.fromhex(read["epc"])]
+        assert abs(both[read["antenna"]]) > 0.7 * np.abs(both).max()
+        assert abs(np.angle(both[read["antenna"]] * np.exp(-1j * read["phase"]))) < 0.5
     assert (rows["tags read"], rows["complete"], rows["against the truth"]) == ("30", "yes", "0 missed, 0 false")
     assert 0 < max(read["time"] for read in reads) < float(rows["air time"].split()[0]) < 0.15
     assert sorted(row["epc"] for row in table("tags.csv")) == [f"0x{epc}" for epc in truth]
