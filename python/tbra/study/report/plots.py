@@ -182,6 +182,9 @@ def _scale(axes: Any, metric: str, axis: str, places: list[float]) -> None:
     least = min((place for place in places if place > 0), default=0)
     if axis == "device_clock" and max(places) > 100 * least > 0:  # crystals and tags are decades apart
         axes.set_xscale("symlog", linthresh=least, linscale=0.5)
+        axes.xaxis.set_major_locator(
+            FixedLocator([0, *(each for each in 10.0 ** np.arange(-12, 1) if each > least / 2)])
+        )
     if metric == "throughput":
         axes.set_ylim(bottom=0, auto=None)
     elif metric in _LOGARITHMIC:
