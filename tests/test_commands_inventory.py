@@ -45,7 +45,7 @@ def test_the_lines_the_table_the_messages_and_the_recording_have_the_same_tags()
     gains = dict(zip(tags.payloads, tags.population.gains, strict=True))
     both = np.array([gains[bytes.fromhex(read["epc"])] for read in reads])
     named = both[range(30), [read["antenna"] for read in reads]]
-    # Now and then a tag's gain is mixed with that of another, which has the same occasions.
+    # Now and then the decoder's gain for a tag is far off, though its key holds.
     assert np.sum(np.abs(named) > 0.8 * np.abs(both).max(axis=1)) >= 27
     assert np.sum(np.abs(np.angle(named * np.exp([-1j * read["phase"] for read in reads]))) < 0.2) >= 27
     assert (rows["tags read"], rows["complete"], rows["against the truth"]) == ("30", "yes", "0 missed, 0 false")
