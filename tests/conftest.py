@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 from pathlib import Path
 
@@ -20,8 +21,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.register_profile("shifted", settings.get_profile("seeded"), derandomize=False)
 settings.load_profile("seeded")
 
-# What --quick leaves out, with the tests marked `slow` or `install`: these build programs or start many.
-SLOW_FILES = ("test_radios", "test_examples", "test_install", "test_kernel_cache", "test_sweeps_", "test_readme")
+# What --quick leaves out, with the tests marked `slow` or `install`: these build or start programs, or simulate long.
+SLOW_FILES = re.compile(
+    r"test_(radios|examples|install|kernel_cache|sweeps|readme|release|doctor|docstrings|plots|error_rates|duplex|tag_"
+    r"|commands_(decode|inventory|loopback)|blocks_(grc|life)|inventory_(baselines|comparison)|backscatter_air_tag)"
+)
 
 
 def pytest_addoption(parser):
@@ -50,7 +54,7 @@ def pytest_collection_modifyitems(config, items):
 
 
 def _is_slow(item):
-    return item.path.name.startswith(SLOW_FILES) or any(map(item.get_closest_marker, ("slow", "install")))
+    return bool(SLOW_FILES.match(item.path.name)) or any(map(item.get_closest_marker, ("slow", "install")))
 
 
 @pytest.fixture(autouse=True)

@@ -28,7 +28,7 @@ _STEADY = 0.9  # the lower quartile of a carrier's size over the upper one. Nois
 _USUAL_BITS = (16, 12, 20, 8)
 _SLACK = 1.2  # chips by which a measured listening time may be off
 _BLOCK, _FLAT = 32, 0.7  # in so many samples, only a carrier's least size is this share of its largest
-_PROBE = 2**21  # samples that are tried at each rate
+_PROBE, _PROBE_SECONDS = 2**21, 0.25  # the most samples that are tried at each rate
 
 
 def sight_commands(samples: np.ndarray, sample_rate: float, offset_hz: float) -> Sighting | None:
@@ -42,12 +42,12 @@ def sight_commands(samples: np.ndarray, sample_rate: float, offset_hz: float) ->
 
 def commands_rate(samples: np.ndarray) -> tuple[float, str] | None:
     """The sample rate at which (n,) samples hold a reader's commands, and what gave it."""
-    if (first := _carrier_start(samples)) is None:
+    if (first := _first_notch(samples)) is None:
         return None
     samples = samples[first : first + _PROBE]
     for frequency in (0, strongest_line(samples)):
         for rate in _RATES:
-            if _is_a_reader(heard := _listen(samples, rate, frequency * rate), samples):
+            if _is_a_reader(heard := _listen(samples[: round(_PROBE_SECONDS * rate)], rate, frequency * rate), samples):
                 rate = _delimiter(samples, heard) / _DELIMITER
                 if math.isclose(rate, _chip(heard) * SYMBOL_RATE, rel_tol=_DELIMITER_ERROR):
                     origin = f"the commands, if they ask for {SYMBOL_RATE:.10g} chips a second"
@@ -56,14 +56,15 @@ def commands_rate(samples: np.ndarray) -> tuple[float, str] | None:
     return None
 
 
-def _carrier_start(samples: np.ndarray) -> int | None:
-    """The first sample of a probe that holds as much steady carrier as any; None if there is next to none."""
+def _first_notch(samples: np.ndarray) -> int | None:
+    """A sample shortly before a steady carrier is first broken several times; None if it never is."""
     sizes = np.abs(samples[: len(samples) // _BLOCK * _BLOCK]).reshape(-1, _BLOCK)
-    steady = _BLOCK * np.flatnonzero(sizes.min(axis=1) > _FLAT * sizes.max(axis=1))
-    if len(steady) < _LEAST_TRIGGERS:
+    is_steady = sizes.min(axis=1) > _FLAT * sizes.max(axis=1)
+    breaks = _BLOCK * np.flatnonzero(is_steady[:-2] & is_steady[1:-1] & ~is_steady[2:])
+    if not len(breaks):
         return None
-    within = np.searchsorted(steady, steady + _PROBE) - np.arange(len(steady))
-    return int(steady[np.argmax(within >= 0.9 * within.max())])
+    following = np.searchsorted(breaks, breaks + _PROBE // 8) - np.arange(len(breaks))
+    return int(breaks[np.argmax(following >= following.max() / 2)])
 
 
 def _usual(rate: float) -> float:
