@@ -24,7 +24,7 @@ settings.load_profile("seeded")
 # What --quick leaves out, with the tests marked `slow` or `install`: these build or start programs, or simulate long.
 SLOW_FILES = re.compile(
     r"test_(radios|examples|install|kernel_cache|sweeps|readme|release|doctor|docstrings|plots|error_rates|duplex|tag_"
-    r"|commands_(decode|inventory|loopback)|blocks_(grc|life)|inventory_(baselines|comparison)|backscatter_air_tag)"
+    r"|commands(?!_text)|blocks_(grc|life)|inventory_(baselines|comparison)|backscatter_air_tag)"
 )
 
 

@@ -144,6 +144,7 @@ def test_overload_is_flagged_and_gives_few_false_ids(name, mapping, devices):
     assert tally.false_per_frame < 60
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize(("sent", "read"), [("crc", "segments"), ("segments", "crc")])
 @pytest.mark.parametrize(("devices", "snr_db"), [(1, 20), (3, 20), (16, 5), (64, 10)])

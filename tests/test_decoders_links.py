@@ -118,6 +118,7 @@ def test_past_what_can_be_tracked_there_are_few_false_ids_and_a_cause(name, devi
     assert_rates(tally, 1, false)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("devices", "snr_db", "frames"), [(128, 0, 30), (224, 5, 30), (448, 5, 24)])
 def test_the_probabilities_predict_the_false_ids(devices, snr_db, frames):
     tally, results = measure(make_decoder("dictionary"), devices, frames, Channel(snr_db))

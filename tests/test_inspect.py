@@ -125,6 +125,7 @@ OTHERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", OTHERS)
 def test_nothing_is_found_in_other_signals(kind):
     OTHERS[kind]().tofile("take.cf32")

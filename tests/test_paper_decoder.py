@@ -23,6 +23,7 @@ def assert_agrees_with_the_oracle(scheme, devices, passes, iterations, least_fou
     assert np.allclose(result.gains, np.sqrt(power) * np.array([expected[each] for each in result.ids]), atol=error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("passes", [100, 1])
 @pytest.mark.parametrize(("scheme", "devices"), [(SCHEME, 3), *((each, 12) for each in PAPERS_SCHEMES)])
 def test_it_finds_the_oracles_ids_and_gains(scheme, devices, passes):

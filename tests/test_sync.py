@@ -57,6 +57,7 @@ def test_every_burst_is_measured_at_the_largest_offsets(rate, sign, devices):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cpd", "dictionary"])
 def test_the_air_interface_costs_next_to_no_errors(name):
     samples, crowds, _ = on_air(128, 16, 2e6, cfo_hz=-37500, clock_ppm=100, delay=0.4, dc=1)
@@ -196,6 +197,7 @@ def test_other_signals_give_no_frame_in_thirty_million_samples():
     assert (sync.counts.samples, sync.counts.misfits) == (3 * 10**7, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snr_db", [5, 20])
 @pytest.mark.parametrize("kind", ["pulses", "long pulses", "tone", "clipping"])
 @pytest.mark.parametrize("reference", ["crowd", "device"])
