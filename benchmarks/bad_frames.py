@@ -1,4 +1,4 @@
-"""Bursts that cannot be read, against a fully loaded one of the same scheme and antennas. It takes about two minutes.
+"""Bursts that cannot be read, against a fully loaded one of the same scheme and antennas. It takes about three minutes.
 
 Usage: bad_frames.py [DECODER]
 """
@@ -25,7 +25,7 @@ FULL = {
     ("dictionary", CRC, 8): 1536,
     ("dictionary", replace(CRC, id_bits=20), 1): 768,
     ("cpd", Scheme(), 1): 320,
-    ("cpd", Scheme(), 8): 448,
+    ("cpd", Scheme(), 8): 704,
 }
 
 

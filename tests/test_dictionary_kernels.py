@@ -218,3 +218,10 @@ def test_a_burst_that_each_round_explains_better_is_not_given_up(frame):
     """These fast devices take more than four rounds, which leave 8 and 12 false IDs."""
     crowd = draw_crowd(Scheme(mapping="crc"), Channel(15, fading="none", device_cfo_hz=150), 24, 4, frame)
     assert len(set(make_decoder("dictionary", crowd.scheme).decode(crowd.frame()).ids) ^ set(crowd.ids.tolist())) <= 3
+
+
+def test_more_devices_in_a_pattern_than_can_be_searched_are_called_an_overload():
+    crowd = draw_crowd(Scheme((32,), (1,), mapping="crc"), Channel(14), 224, 8)
+    result = make_decoder("dictionary", crowd.scheme).decode(crowd.frame())
+    assert not result.reliable
+    assert "overloaded" in result.warning

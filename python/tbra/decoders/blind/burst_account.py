@@ -42,7 +42,7 @@ def account(known: Explanation, found: Detection, noise_hint: float) -> Account:
     negligible = power(known.residual) < max(_NEGLIGIBLE, noise_hint / 4)
     left = float(np.array([leftover(each, known.freedom()) for each in known.residual]) @ (1 / known.noise))
     is_noise = negligible or (left <= _HARMLESS_LEFTOVER * snrs.max(initial=0) and _are_named(known, found, detected))
-    mapping = _other_mapping(known) if not is_noise or _in_pieces(known) else ""
+    mapping = other_mapping(known) if not is_noise or _in_pieces(known) else ""
     is_junk = not (negligible or _beats_interference(known))
     if mapping or is_junk:
         is_noise, probabilities = False, np.zeros(len(snrs))
@@ -108,7 +108,7 @@ def _in_pieces(known: Explanation) -> bool:
     return count < known.scheme.occasions or known.fit.groups.max() < -0.85 * patterns * math.expm1(-count / patterns)
 
 
-def _other_mapping(known: Explanation) -> str:
+def other_mapping(known: Explanation) -> str:
     """In the frame as it was heard: cleaning takes the devices of another mapping for interference."""
     best = int(known.noise.argmin())
     strongest = known.fit.occasions[np.argsort(-np.abs(known.fit.gains[:, best]))[:LOUDEST]]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tbra.decoders.blind.burst_account import account
+from tbra.decoders.blind.burst_account import account, other_mapping
 from tbra.decoders.blind.detection import Detection, Hints
 from tbra.decoders.blind.explanation import Explanation
 from tbra.decoders.blind.interference import flagrant_pulses
@@ -58,6 +58,8 @@ class BurstReading:
             stalled = True  # which leaves only tracking to be tried
         if stalled and not may_track:
             return False
+        if len(self._efforts) == 2 and other_mapping(self._known):
+            return False  # which no correction can mend. Asking sooner would slow the frames that need one round
         better = self._improved(stalled, may_track)
         uneven = np.max(noise * self._weights**2) > _EQUAL_NOISE * np.min(noise * self._weights**2)
         if not (better or uneven):

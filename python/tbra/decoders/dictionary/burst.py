@@ -9,12 +9,13 @@ from tbra.compute.lanes import LANES
 from tbra.compute.memory import prefetch
 from tbra.decoders.dictionary.beliefs import Beliefs, Conditions, cavity, is_settled, match_moments
 from tbra.decoders.dictionary.entries import Entries, twin_share
-from tbra.decoders.dictionary.tree import Tree, denoise, make_tree
+from tbra.decoders.dictionary.tree import MAX_DEPTH, Tree, denoise, make_tree
 
 _TWINS = 0.05  # the `twin_share` from which they matter
 # The root's children that are searched. The wide search takes twice as long. It pays only where a pattern's IDs are
 # easily confused. While the views change by more than _UNSETTLED nats a dimension, half of either does as well.
 _NARROW, _WIDE, _UNSETTLED = 2, 4, 0.15
+_SATURATED = 0.1  # of the patterns
 _FEW_IDS = 100  # in the mean pattern
 
 
@@ -64,6 +65,11 @@ class BurstDenoiser:
             breadth //= 2
         given = given._replace(follows_variances=True)
         _iterate(self.rows, order, beliefs, given, breadth, self._tree, self.posteriors)
+
+
+def is_saturated(beliefs: Beliefs) -> bool:
+    """Whether many patterns hold as many devices as the search can name. It then settles on wrong ones."""
+    return bool(np.mean(beliefs.patterns["devices"] > MAX_DEPTH) > _SATURATED)
 
 
 def to_lanes(frame: np.ndarray) -> np.ndarray:

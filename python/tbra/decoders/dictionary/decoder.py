@@ -6,7 +6,7 @@ from tbra.decoders.blind.decoder import BlindDecoder, BlindSettings, read
 from tbra.decoders.blind.detection import Detection, Hints, most_ids
 from tbra.decoders.blind.verdict import judge
 from tbra.decoders.dictionary.annealing import anneal, loosen
-from tbra.decoders.dictionary.burst import BurstDenoiser, id_rows, to_lanes
+from tbra.decoders.dictionary.burst import BurstDenoiser, id_rows, is_saturated, to_lanes
 from tbra.decoders.dictionary.entries import entries, refusal
 from tbra.decoders.dictionary.propagation import Propagation
 from tbra.decoders.dictionary.tracking import Tracker
@@ -81,7 +81,7 @@ class DictionaryDecoder(BlindDecoder):
             probabilities=posteriors[likely].astype(float).clip(0, 1),
             devices=propagation.devices,
             noise_var=propagation.noise_var,
-            converged=converged and not propagation.swamped,
+            converged=converged and not (propagation.swamped or is_saturated(propagation.beliefs)),
             state=state,
             tracked=tracker.fit if tracker else None,
             slope_variance=tracker.variance if tracker else 0.0,

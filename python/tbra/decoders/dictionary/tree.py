@@ -24,7 +24,7 @@ from tbra.compute.jit import step
 from tbra.compute.lanes import LANES, above, dot, exceeds, fill, load, maximum, minimum, signs, store
 from tbra.compute.memory import aligned_zeros
 
-_MAX_DEPTH = 7  # IDs in one pattern
+MAX_DEPTH = 7  # IDs in one pattern
 _MAX_NODES = 64
 _MAX_CHILDREN = 8
 _LOG_CHILD_ODDS = math.log(0.15)  # below this an ID gets no node
@@ -75,7 +75,7 @@ class Tree(NamedTuple):
 
 def make_tree(symbols: int, antennas: int, rows: int) -> Tree:
     """Memory for patterns of up to `rows` rows of IDs of `symbols` symbols."""
-    levels, parts = _MAX_DEPTH + 2, 2 * antennas
+    levels, parts = MAX_DEPTH + 2, 2 * antennas
     return Tree(
         symbols=symbols,
         lanes=np.array([np.arange(LANES), np.arange(LANES) < symbols], np.float32),
@@ -127,7 +127,7 @@ def denoise(
         # The most that one further ID could add, were it to explain all but the noise.
         bound = max(0.0, here.energy - score - _LEAST_NOISE * antennas * (symbols - depth - 2) - cost)
         promising = here.children < max(breadth - depth, 1) and log_weight + bound > best - _SEARCH_MARGIN
-        search = depth < _MAX_DEPTH and (descending or promising)
+        search = depth < MAX_DEPTH and (descending or promising)
         if not search and log_weight < best - _LEAF_MARGIN:
             depth -= 1
             continue
