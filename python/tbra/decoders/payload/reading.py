@@ -21,7 +21,7 @@ _CYCLE = 3  # iterations: the tags that have been read are fitted only in the la
 _GROUP = 256  # tags in one job
 # A cycle has stalled if it reads no more than the first share of the tags, and the sum of their bits' variances falls
 # by less than the second share of itself and the third for each tag. Smaller values read a few more tags, later.
-_FEW_READS, _LITTLE_PROGRESS, _LITTLE_EACH = 0.004, 0.05, 0.1
+_FEW_READS, _LITTLE_PROGRESS, _LITTLE_EACH = 0.004, 0.01, 0.1
 _HOPELESS = 20.0  # the sum of a word's variances from which too many of its bits are wrong
 # The flips and the thrift of `Keys.check`, while the bits still improve, and once they do not.
 _MEANWHILE, _FINALLY = (4, 0.9), (10, 1e-4)
