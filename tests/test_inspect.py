@@ -189,3 +189,20 @@ def test_a_shell_reads_any_name_back_from_a_line(name):
     line = command_line("printf %s", [name], {})
     assert line.isprintable()
     assert subprocess.check_output(["bash", "-c", line]).decode().removeprefix("./") == name
+
+
+def test_a_reader_that_hops_has_its_channels_named_and_is_not_taken_for_two_antennas():
+    parts = [capture(TAGS, rate=2e6, cfo_hz=offset)[0] for offset in (5e5, -5e5)]
+    np.concatenate(parts).tofile("take_2Msps.cf32")
+    found = inspect("take_2Msps.cf32")
+    assert found.capture.interleaved is None
+    named = table(found)["carrier offset"].replace(",", "").replace("Hz", "").split()
+    assert list(map(float, named)) == pytest.approx([-5e5, 5e5], abs=5)
+
+
+@pytest.mark.slow
+def test_two_weak_bursts_are_found_in_much_noise():
+    parts, _ = capture(BURSTS, devices=1, rate=2e6, snr_db=8, cfo_hz=-5e5)
+    quiet = np.random.default_rng(0).normal(0, parts[:4000].std(), (400_000, 2))
+    np.concatenate([quiet, parts]).astype(np.float32).tofile("take.cf32")
+    assert inspect("take.cf32").sighting.rates == pytest.approx((2e6, 250e3, -5e5), rel=0.02)

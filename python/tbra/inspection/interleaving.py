@@ -5,22 +5,31 @@ from collections.abc import Sequence
 import numpy as np
 
 from tbra.air.formats import air_format
+from tbra.dsp.phasors import power
 from tbra.recordings.recording import OPENING, Recording
 from tbra.recordings.sample_files import Name, SampleFiles
 
 COUNTS = (2, 4)  # the channels that radios interleave
+_BLOCK = 1024  # samples that share a predictor
 _MARGIN = 0.9  # by which a later sample must predict better than the next one, so that chance does not decide
 
 
 def likely_channels(samples: np.ndarray) -> int:
     """How far back the sample lies that best predicts each of these (n,): the same channel's last one."""
-    samples = np.nan_to_num(samples, posinf=0, neginf=0).astype(complex)
-    best, least = 1, np.inf
-    for lag in (1, *COUNTS):
-        late, early = samples[lag:], samples[:-lag]
-        left = np.vdot(late, late).real - abs(np.vdot(early, late)) ** 2 / (np.vdot(early, early).real or 1)
-        if left < _MARGIN * least:
-            best, least = lag, left
+    blocks = np.nan_to_num(samples[: len(samples) // _BLOCK * _BLOCK], posinf=0, neginf=0).astype(complex)
+    blocks, reach = blocks.reshape(-1, _BLOCK), max(COUNTS)
+
+    def unpredicted(lag: int) -> np.ndarray:
+        late, early = blocks[:, reach:], blocks[:, reach - lag : -lag]
+        explained = power((early.conj() * late).sum(axis=1)) / (power(early).sum(axis=1) + 1e-300)
+        return power(late).sum(axis=1) * (1 + 1e-6) - explained  # so that rounding does not decide
+
+    # Blocks vote, as a carrier may hop and bursts may be rare.
+    best = 1
+    for lag in COUNTS:
+        new, old = unpredicted(lag), unpredicted(best)
+        if np.count_nonzero(new < _MARGIN * old) > 2 + 2 * np.count_nonzero(old < _MARGIN * new):
+            best = lag
     return best
 
 

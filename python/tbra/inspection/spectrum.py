@@ -8,9 +8,10 @@ from scipy import fft, ndimage
 from tbra.dsp.phasors import power
 
 _BINS = 2048
-_LOUDEST = 0.03  # the share of the time that is looked at alone, in case bursts are rare
+_LOUDEST = (24, 3)  # blocks that are looked at alone, in case bursts are rare
+_COARSE = 16  # parts of the band, in any of which a block may be loud
 _WIDTHS = 0.5 / 1.15 ** np.arange(32)  # symbol rates that are tried: 2 to 150 samples a symbol
-_CLEAR = 12.0  # deviations, by which a band stands out. The highest of noise's many bands reaches about 5
+_CLEAR = 9.0  # deviations, by which a band stands out. The highest of noise's many bands reaches about 5
 _LEAST_RISE = 0.1  # nepers of power: a radio's own passband has ripples up to this size
 _MOST_BANDS = 3
 _NEAR_DC = 4  # bins
@@ -49,9 +50,10 @@ def bands(samples: np.ndarray) -> list[Band]:
     blocks = spectrogram(samples - samples.mean())
     if blocks.shape[1] < _BINS or not blocks.any():
         return []
-    loudest = np.argsort(np.log(blocks + 1e-9 * blocks.max()).mean(axis=1))[-max(int(_LOUDEST * len(blocks)), 2) :]
+    coarse = blocks.reshape(len(blocks), _COARSE, -1).mean(axis=2, dtype=float)
+    loudest = np.argsort(-(coarse / (np.median(coarse, axis=0) + 1e-9 * coarse.max())).max(axis=1))
     found: list[Band] = []
-    for some in (blocks, blocks[loudest]):
+    for some in (blocks, *(blocks[loudest[:count]] for count in _LOUDEST)):
         for band in _raised_bands(some.mean(axis=0, dtype=float), len(some)):
             if not any(_is_alike(band, other) for other in found):
                 found.append(band)
