@@ -49,7 +49,7 @@ def account(known: Explanation, found: Detection, noise_hint: float) -> Account:
     listed = Result(
         ids=fit.ids.tolist(),
         gains=fit.gains,
-        devices=0 if negligible else round(found.devices - found.probabilities.sum()),
+        devices=0 if negligible else round(found.devices - found.probabilities.sum() * probabilities.any()),
         converged=bool(negligible or found.converged),
         residual_is_noise=bool(is_noise),
         probabilities=probabilities,

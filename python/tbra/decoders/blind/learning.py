@@ -7,7 +7,7 @@ the faint IDs left out. Each fault can also imitate the others, which sets the o
 import numpy as np
 
 from tbra.decoders.blind.explanation import Explanation
-from tbra.decoders.blind.interference import power, tones_and_pulses
+from tbra.decoders.blind.interference import flagrant_pulses, power, tones_and_pulses
 from tbra.decoders.blind.screening import shows_faults
 
 _MAX_PASSES = 5
@@ -172,8 +172,9 @@ def _clean(known: Explanation, link_error: float) -> bool:
 
 
 def _forget_interference(known: Explanation) -> None:
-    for link in known.links:
-        link.interference = np.zeros_like(link.interference)
+    """But for the pulses that show without any model."""
+    for link, heard in zip(known.links, known.heard, strict=True):
+        link.interference = flagrant_pulses(heard)
     known.undo_links()
 
 
