@@ -8,10 +8,9 @@ from tbra.compute.jit import kernel
 from tbra.compute.lanes import LANES
 from tbra.compute.memory import prefetch
 from tbra.decoders.dictionary.beliefs import Beliefs, Conditions, cavity, is_settled, match_moments
-from tbra.decoders.dictionary.entries import Entries, twin_share
+from tbra.decoders.dictionary.entries import Entries, has_twins
 from tbra.decoders.dictionary.tree import MAX_DEPTH, Tree, denoise, make_tree
 
-_TWINS = 0.05  # the `twin_share` from which they matter
 # The root's children that are searched. The wide search takes twice as long. It pays only where a pattern's IDs are
 # easily confused. While the views change by more than _UNSETTLED nats a dimension, half of either does as well.
 _NARROW, _WIDE, _UNSETTLED = 2, 4, 0.15
@@ -39,7 +38,7 @@ def id_rows(entries: Entries) -> IdRows:
     starts = np.r_[0, np.cumsum(-(-counts // LANES))]
     ids = np.full(starts[-1] * LANES, -1, np.float32)
     ids[np.arange(len(entries.ids)) + np.repeat(starts[:-1] * LANES - entries.starts[:-1], counts)] = entries.ids
-    return IdRows(ids.reshape(-1, LANES), starts, twin_share(entries) > _TWINS)
+    return IdRows(ids.reshape(-1, LANES), starts, has_twins(entries))
 
 
 class BurstDenoiser:

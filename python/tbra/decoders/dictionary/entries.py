@@ -40,12 +40,12 @@ def refusal(scheme: Scheme) -> str | None:
     return None
 
 
-def twin_share(listed: Entries) -> float:
-    """The share of IDs that differ in at most two bits from the next one of their pattern."""
+def has_twins(listed: Entries) -> bool:
+    """Whether more than one ID in twenty differs in at most two bits from the next one of its pattern."""
     apart = listed.ids[1:] ^ listed.ids[:-1]
     for _ in range(2):
         apart &= apart - (apart > 0)  # clears the lowest bit
-    return float(np.count_nonzero(np.delete(apart, listed.starts[1:-1] - 1) == 0) / len(listed.ids))
+    return 20 * np.count_nonzero(np.delete(apart, listed.starts[1:-1] - 1) == 0) > len(listed.ids)
 
 
 @lru_cache(maxsize=4)

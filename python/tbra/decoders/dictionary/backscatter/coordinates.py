@@ -8,12 +8,13 @@ from tbra.decoders.dictionary.backscatter.band import band, edge_response
 from tbra.decoders.dictionary.backscatter.grid import grid
 from tbra.decoders.dictionary.backscatter.noise import noise_spectra
 from tbra.decoders.dictionary.backscatter.replies import replies
-from tbra.decoders.dictionary.backscatter.whitening import product, whitening
+from tbra.decoders.dictionary.backscatter.whitening import modes, product, whitening
 from tbra.scheme.line_code import POINTS_PER_CHIP
 from tbra.scheme.reply import EDGE
 from tbra.scheme.scheme import Scheme
 
 _IN_VIEWS = 0.37  # of the unknown tags' power in the frame, what the linear step leaves in a view
+_OTHER_CLOCKS = 0.3  # the change in the tags' shares at each clock, summed, that changes a reply's covariance
 _MOST_CROWDING = 30.0  # more would magnify the directions in which replies are least well known
 
 
@@ -52,6 +53,7 @@ class Coordinates:
         self._heard = np.ascontiguousarray(rows * self.scales.repeat(2)[:, None], np.float32)
 
         clocks, self._suppression = len(self.grid.covariances), 1.0
+        self._shares = np.zeros(clocks)
         self.change(self.crowding_for(1.0, power - 1, 1.0), np.full(clocks, 1 / clocks))
 
     def crowding_for(self, learnt_noise: float, unknown_power: float, quiet_noise: float) -> float:
@@ -62,10 +64,12 @@ class Coordinates:
     def change(self, crowding: float, shares: np.ndarray) -> None:
         """Move to the coordinates for this crowding, with these shares of the tags at each clock."""
         response, used = edge_response(self.band.frequencies, EDGE**2).astype(np.float32), self.band.dimensions
-        covariance = (shares.astype(np.float32) @ self.grid.covariances).reshape(len(response), -1)
-        covariance = (covariance * np.outer(response, response))[:used, :used]
+        if np.abs(shares - self._shares).sum() > _OTHER_CLOCKS:
+            covariance = (shares.astype(np.float32) @ self.grid.covariances).reshape(len(response), -1)
+            self._modes = modes(self._spectra, (covariance * np.outer(response, response))[:used, :used])
+            self._shares = shares
         self.crowding = crowding
-        self.whitening = whitening(self._spectra, covariance, crowding, len(response))
+        self.whitening = whitening(self._spectra, self._modes, crowding, len(response))
         self._suppression = self.whitening.suppression
         self.rows = self.whitening.apply(self._heard)
         self.matrix, self.weights = response[:, None] * self.whitening.matrix, self.whitening.weights

@@ -24,9 +24,10 @@ class TagDenoiser:
     Attributes:
         tags: the candidates.
         searching: whether the next iteration looks for new ones, which is half of its work.
+        colour: how many times stronger than in the mean the views' noise last was along replies.
     """
 
-    damping = 1.0
+    damping = colour = 1.0
 
     def __init__(self, coordinates: Coordinates, replicas: int) -> None:
         self._coordinates, self._subsets = coordinates, make_subsets(len(coordinates.weights))
@@ -39,6 +40,7 @@ class TagDenoiser:
         coordinates = self._coordinates
         shares = clock_shares(self.tags, len(coordinates.grid.covariances))
         priors = make_priors(coordinates, beliefs, given, shares)
+        self.colour = float(priors.colours @ shares)
         tags = take(self.tags, self.tags.presences > (FOUND if self.searching else _LEAST_KEPT))
         if self.searching:
             new = propose(tags, coordinates, beliefs, priors, given)

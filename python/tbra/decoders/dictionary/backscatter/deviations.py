@@ -93,6 +93,8 @@ class Deviations:
             gradients, curvatures = self._terms(tags, shapes, weights, beliefs, (1, 1j), mean=True)
             along = _of_edges(curvatures[:, :, 0])[0] * beliefs.precisions[tags.patterns, None]
             gained += _step(tags.edges, _of_edges(gradients.sum(axis=2))[0], along, *self._edges.T)
+            # What all tags share of these two is the link's response, which takes its own step.
+            tags.edges[:, ::3] -= np.average(tags.edges[:, ::3], axis=0, weights=along[:, ::3])
         return gained
 
     def fit_replies(
@@ -185,7 +187,8 @@ def _norms(shapes: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def _of_edges(terms: np.ndarray) -> np.ndarray:
     """(2, K, 4): of (2, K, 6) terms along the gains and across, those of the `edges` and those at right angles."""
-    return np.concatenate([terms[..., 3:], terms[::-1, :, [SHIFT]]], axis=2)
+    # Across the last lies the tag's own delay, which has been fitted and shows no noise.
+    return np.dstack([terms[..., 3:], np.array([terms[1, :, SHIFT], terms[1, :, -1]])])
 
 
 def _step(

@@ -13,7 +13,8 @@ from tbra import limits
 from tbra.compute.jit import kernel, step
 from tbra.compute.lanes import LANES, above, fill, load, store
 from tbra.decoders.dictionary.backscatter.band import MAX_DELAY, STEPS_PER_CHIP, Band, band
-from tbra.decoders.dictionary.backscatter.replies import Replies, basic_chips
+from tbra.decoders.dictionary.backscatter.replies import Replies, basic_chips, dictionary
+from tbra.decoders.dictionary.entries import has_twins
 from tbra.scheme.line_code import MAX_CLOCK_ERROR, WAIT_CHIPS, reply_chips
 from tbra.scheme.scheme import Scheme
 
@@ -31,12 +32,14 @@ class Grid(NamedTuple):
         clocks, delays: (G,), by rising clock.
         terms: (rows, W, (1 + B) · LANES) float32: the waveform of the word 0, and what each bit adds to it.
         covariances: (G / DELAYS, W · W) float32: a reply's, for each clock.
+        has_twins: whether a pattern's IDs may be nearly the same.
     """
 
     clocks: np.ndarray
     delays: np.ndarray
     terms: np.ndarray
     covariances: np.ndarray
+    has_twins: bool
 
 
 class Queries(NamedTuple):
@@ -68,7 +71,8 @@ def grid(scheme: Scheme) -> Grid:
     terms, rows = 2 * centred, len(clocks) // LANES
     terms[:, 0] = centred[:, 0] - centred[:, 1:].sum(axis=1)
     terms = terms.reshape(rows, LANES, *terms.shape[1:]).transpose(0, 3, 2, 1).reshape(rows, terms.shape[2], -1)
-    return Grid(clocks, delays, np.ascontiguousarray(terms, np.float32), covariances.astype(np.float32))
+    twins = has_twins(dictionary(scheme))
+    return Grid(clocks, delays, np.ascontiguousarray(terms, np.float32), covariances.astype(np.float32), twins)
 
 
 def timings(scheme: Scheme, most_clock: float, most_delay: float) -> tuple[np.ndarray, np.ndarray]:
@@ -116,7 +120,7 @@ def search(
     for row in range(lane_rows):
         np.matmul(rows.reshape(-1, width), grid.terms[row], out=matched.reshape(count * axes, -1))
         _score(replies.starts, replies.words, queries, matched, scales[row], row * LANES, tables, sums, best)
-    entries = np.flatnonzero(best.scores)
+    entries = np.flatnonzero(best.scores > 0)
     return entries, best.scores[entries], best.timings[entries]
 
 

@@ -58,7 +58,7 @@ class TagModel:
     @property
     def is_crowded(self) -> bool:
         """Whether there seem to be very many tags, found or not."""
-        return self.propagation.devices > _CROWDED * self.scheme.occasions
+        return bool(self.propagation.devices > _CROWDED * self.scheme.occasions)
 
     @property
     def directions(self) -> np.ndarray:

@@ -79,11 +79,14 @@ class Hypotheses:
         # Pieces may fit together well. They have a neighbour in clock that shares their phase and occasions.
         order, own = np.argsort(model.tags.clocks), replicas * self._energies
         lags = (1, 2, 3) if model.outliers or not model.is_crowded else ()  # a crowd has such pairs by chance
+        neighbours = np.zeros(len(own))
         for first, second in ((order[:-lag], order[lag:]) for lag in lags):
             shared = np.sum(self._occasions[first, :, None] == self._occasions[second, None], axis=(1, 2))
             alike = (2 * shared >= replicas) & (model.tags.clocks[second] - model.tags.clocks[first] < _SAME_CLOCK)
             alike &= np.abs(np.sum(self._phases[first] * self._phases[second], axis=1)) > _SAME_PHASE
-            misfits[first[alike]] += np.minimum(own[first], own[second])[alike]
+            neighbours[first] += alike
+            neighbours[second] += alike
+        misfits += own * (neighbours > (len(own) > len(self._noise) / 2))  # among many tags, one is chance
         poor = np.flatnonzero(misfits > np.maximum(_MISFIT * own, _OUTLIER_COST * noise))
 
         loud = _beyond_chance(energies(self._residual), self._noise, model.dimensions)

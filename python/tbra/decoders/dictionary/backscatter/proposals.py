@@ -25,7 +25,9 @@ def propose(
 ) -> Candidates:
     """Candidates that are not yet `known`, the best of each pattern first."""
     grid, replies = coordinates.grid, coordinates.replies
-    rows, occasions = _with_faint_tags(known, coordinates.weights, beliefs)
+    rows, occasions = beliefs.whitened.reshape(coordinates.rows.shape), beliefs.occasions.astype(np.int64)
+    if grid.has_twins:
+        rows, occasions = _with_faint_tags(known, coordinates.weights, beliefs)
     # A pattern's rows sum to its residual times its precision.
     units = priors.view_vars * beliefs.precisions**2
     least = _GRID_SHARE * priors.least_scores
@@ -42,11 +44,14 @@ def propose(
     entries, scores, timings = search(grid, replies, queries, rows, scales.repeat(DELAYS, axis=1))
     clocks, delays = grid.clocks[timings], grid.delays[timings]
 
-    _, again, old = np.intersect1d(entries, known.entries, return_indices=True)
+    places = np.full(len(replies.words), -1, np.int32)
+    places[known.entries] = np.arange(len(known.entries))
+    again = np.flatnonzero(places[entries] >= 0)
+    old = places[entries[again]]
     apart = replies.middle * (clocks[again] - known.clocks[old]) + delays[again] - known.delays[old]
     scores[again[np.abs(apart) < _SAME_TIMING]] = 0
     patterns = np.searchsorted(replies.starts, entries, "right") - 1
-    best = np.lexsort((-scores, patterns))[ranks(patterns) < _MOST_NEW]
+    best = np.argsort(patterns - scores / (2.0 * scores.max(initial=1)))[ranks(patterns) < _MOST_NEW]
     best = best[scores[best] > 0]
     sizes = (beliefs.occasions.shape[1], *coordinates.weights.shape)
     return make_candidates(entries[best], patterns[best], clocks[best], delays[best], sizes)

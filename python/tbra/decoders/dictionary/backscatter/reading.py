@@ -16,10 +16,10 @@ from tbra.decoders.dictionary.backscatter.replicas import energies
 from tbra.decoders.dictionary.beliefs import measure_patterns
 from tbra.scheme.scheme import Scheme
 
-_CHECKS = (2, 4, 8, 16, 32)  # the rounds that look for faults while there seem to be none
+_CHECKS = (2, 5, 12, 24)  # the rounds that look for faults while there seem to be none
 _STRONG = 500.0  # times the noise: the energy of a reply whose faults could pass for an ID, and cannot wait for those
 _STRONGEST = 64  # tags, which show a fault as well as all would
-_FEW_NEW = 0.03  # of the tags: after a search that adds fewer, one iteration goes without
+_FEW_NEW = 0.03, 0.15  # of a few tags, or of a crowd: after a search that adds fewer, one iteration goes without
 _SUSPECTS, _MOST_OUTLIERS = 16, 64  # tried in a round, with more while that pays; and the bound on that work
 
 # In nats a dimension: what the tags' deviations and the link may still gain at the end, and how far the beliefs may
@@ -53,7 +53,7 @@ class TagReading:
         if denoiser.searching:
             self._searched = model.propagation.beliefs.totals["change"].item() < _SEARCHED * model.size
         count = float(denoiser.tags.presences.sum())
-        denoiser.searching = not denoiser.searching or count - self._history[-1][0] > _FEW_NEW * count
+        denoiser.searching = not denoiser.searching or count - self._history[-1][0] > _FEW_NEW[model.is_crowded] * count
         errors_left = model.propagation.occasion_noise[~model.coordinates.erased].mean()
         self._history.append((count, model.propagation.noise_var + errors_left))
 
@@ -85,7 +85,7 @@ class TagReading:
         model, stalled = self._model, self._has_stalled()
         ending = self._settled or stalled
         # While a crowd is still being found, all of its fit is suspect.
-        due = self._round in _CHECKS[3 if model.is_crowded else 1 :]
+        due = self._round in _CHECKS[2 if model.is_crowded else 1 :]
         if ending or due or model.outliers or self._changes:
             hypotheses = Hypotheses(model)
             suspects = hypotheses.suspects(
@@ -110,7 +110,7 @@ class TagReading:
         left, freedom = errors.occasion_cavities(model), np.zeros(len(model.residual))
         measure_patterns(beliefs, np.zeros(len(beliefs.precisions), np.float32))
         strongest = take(model.tags, np.argsort(-model.tags.scores)[:_STRONGEST])
-        gained = model.response.learn(strongest, echoes(model, strongest), beliefs)
+        gained = model.response.learn(strongest, echoes(model, strongest), beliefs, model.denoiser.colour)
         had_any = model.deviations.any()
         model.deviations.learn(strongest, directions(strongest, model.coordinates), weights, beliefs)
         if had_any or model.deviations.any():

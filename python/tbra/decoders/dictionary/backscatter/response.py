@@ -37,10 +37,10 @@ class Response:
         """(A,) complex: a reply's gain at zero frequency, over that which is fitted to it."""
         return 1 + self.taps[..., 0].sum(axis=1)
 
-    def learn(self, tags: Candidates, echoes: np.ndarray, beliefs: Beliefs) -> float:
+    def learn(self, tags: Candidates, echoes: np.ndarray, beliefs: Beliefs, noise: float) -> float:
         """Take one Gauss-Newton step on what K tags leave of their views, and their (K, C, W) `echoes`.
 
-        Returns the nats gained.
+        `noise` is the views' along a reply, over what is believed. Returns the nats gained.
         """
         whitening, weights = self._coordinates.whitening, self._coordinates.weights
         plain = product(tags.shapes[:, :2].reshape(len(tags.gains), 2, -1), whitening.inverse).swapaxes(0, 1)
@@ -56,7 +56,7 @@ class Response:
             matches = terms @ errors[:, 2 * antenna :][:, :2].ravel() + gram @ old
             # The tags' own gains stand for the first two terms, and their delays at one antenna for the third.
             new, given = np.zeros_like(old), 3 if antenna == 0 else 2
-            fitted = nested_fit(gram, matches, 1.0, given).real
+            fitted = nested_fit(gram, matches, noise, given).real
             new[: len(fitted)] = fitted
             new[:given] -= np.linalg.solve(gram[:given, :given] + 1e-20 * np.eye(given), gram[:given] @ new)
             gained += (new - old) @ gram @ (new - old)

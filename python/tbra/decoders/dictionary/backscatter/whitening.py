@@ -34,18 +34,32 @@ def product(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return (rows.reshape(-1, len(matrix)) @ matrix).reshape(rows.shape)
 
 
-def whitening(spectra: np.ndarray, replies: np.ndarray, crowding: float, width: int) -> Whitening:
+class Modes(NamedTuple):
+    """The eigenvectors of a reply's covariance over the noise's, in the D coordinates in use.
+
+    Attributes:
+        scales: (D,): the factors that make the noise white, which favour the quietest axes.
+        powers: (D,), of mean 1, and `basis`, (D, D).
+    """
+
+    scales: np.ndarray
+    powers: np.ndarray
+    basis: np.ndarray
+
+
+def modes(spectra: np.ndarray, replies: np.ndarray) -> Modes:
+    """From the noise's (C, D) variances, and a reply's (D, D) covariance at any scale."""
+    scales = np.sqrt(np.mean(1 / spectra, axis=0))
+    powers, basis = np.linalg.eigh(replies * np.outer(scales, scales))
+    return Modes(scales, powers.clip(0) / powers.mean(), basis)
+
+
+def whitening(spectra: np.ndarray, replies: Modes, crowding: float, width: int) -> Whitening:
     """The whitening of `width` coordinates, of which the first D are in use and the others stay as they are.
 
-    Args:
-        spectra: (C, D): the noise's variances.
-        replies: (D, D): a reply's covariance, at any scale.
-        crowding: the mean power of unknown tags over that of the noise.
+    `crowding` is the mean power of unknown tags over that of the noise.
     """
-    used = len(replies)
-    scales = np.sqrt(np.mean(1 / spectra, axis=0))  # which favours the quietest axes
-    powers, basis = np.linalg.eigh(replies * np.outer(scales, scales))
-    powers = powers.clip(0) / powers.mean()
+    (scales, powers, basis), used = replies, len(replies.scales)
     shrink = 1 / np.sqrt(1 + crowding * powers)
     # The symmetric root keeps each coordinate near its frequency, where the axes' weights then apply.
     root = basis * shrink @ basis.T
