@@ -82,6 +82,12 @@ def test_rough_tags_are_read_near_and_far(devices, levels, frames, mer, false):
     assert_rates(tally, mer, false, together=2)
 
 
+def test_a_weak_tag_is_not_counted_as_the_error_of_a_strong_one_in_its_pattern():
+    scheme = Scheme((4, 2), (2, 1), mapping="crc", air="backscatter")
+    tally, _ = measure(make_decoder("auto", scheme), 3, 40, Channel.rough_tags())
+    assert_rates(tally, 0.002, 0.02)
+
+
 def test_loud_junk_in_some_occasions_costs_only_those_occasions():
     """Without a noise of its own for each occasion, this loses most of the tags."""
     rng, frames = np.random.default_rng(4), []

@@ -92,9 +92,10 @@ class Deviations:
         if self._edges[:, 0].any() or tags.edges.any():
             gradients, curvatures = self._terms(tags, shapes, weights, beliefs, (1, 1j), mean=True)
             along = _of_edges(curvatures[:, :, 0])[0] * beliefs.precisions[tags.patterns, None]
+            before = tags.edges.copy()
             gained += _step(tags.edges, _of_edges(gradients.sum(axis=2))[0], along, *self._edges.T)
-            # What all tags share of these two is the link's response, which takes its own step.
-            tags.edges[:, ::3] -= np.average(tags.edges[:, ::3], axis=0, weights=along[:, ::3])
+            # The link's response takes the step that all tags share too, and two whole steps would swing for ever.
+            tags.edges[:] -= 0.75 * np.average(tags.edges - before, axis=0, weights=along)
         return gained
 
     def fit_replies(

@@ -25,6 +25,7 @@ _ID_COST = 15.0  # nats, about what naming an ID, its gain and its timing takes
 _OUTLIER_COST = 10.0  # nats: how much less likely a tag is to misbehave than not
 _SAME_CLOCK, _SAME_PHASE = 0.02, 0.9  # within which pieces follow their tag; the latter as a cosine
 _MISFIT = 0.05  # of a tag's energy. A sound tag's fit leaves less.
+_RANGE = 1e-3  # of the tags' energy in an occasion, below which a free reply is taken for their error
 _WEAKER = 0.25  # of a tag's energy, that its echo or its Doppler may lend to another ID
 
 
@@ -90,7 +91,7 @@ class Hypotheses:
         poor = np.flatnonzero(misfits > np.maximum(_MISFIT * own, _OUTLIER_COST * noise))
 
         loud = _beyond_chance(energies(self._residual), self._noise, model.dimensions)
-        loud[loud < _MISFIT * np.bincount(self._occasions.ravel(), self._energies.repeat(replicas), len(loud))] = 0
+        loud[loud < _RANGE * np.bincount(self._occasions.ravel(), self._energies.repeat(replicas), len(loud))] = 0
         single = np.argsort(-loud)[: min(most, np.count_nonzero(loud)), None]
         poor = poor[np.argsort(-misfits[poor] - own[poor] * _MISFIT)[:most]]
         return [*map(Suspect, self._occasions[poor], self._energies[poor]), *(Suspect(each, 0.0) for each in single)]
@@ -147,8 +148,9 @@ class Hypotheses:
         tag.scores[0] = np.vdot(reply, reply) * np.sum(1 / self._noise[present])
         if tag.scores[0] < FAINT:
             return  # too faint to be demodulated, or to do harm
-        if np.vdot(reply, reply) < errors.OUTLIER_ERROR**2 * self._energies[self._shared(present) > 0].sum():
-            return  # it is a strong tag's error
+        others, least = self._energies * self._shared(present) * self._kept, _RANGE if present is own else _MISFIT / 4
+        if np.vdot(reply, reply) * len(present) < least * (others.sum() - others[replaced].sum()):
+            return
         self._residual, self._kept[replaced] = heard, False
         if replaced:  # what made up for their errors must win its place again
             near = 2 * self._shared(np.append(present, self._occasions[replaced])) >= len(own)
