@@ -8,18 +8,23 @@ from tbra.decoders.blind.mismatch import LOUDEST, votes
 from tbra.decoders.dictionary.backscatter.candidates import FAINT
 from tbra.decoders.dictionary.backscatter.free_replies import free_replies
 from tbra.decoders.dictionary.backscatter.model import TagModel
+from tbra.decoders.dictionary.beliefs import measure_patterns
 from tbra.scheme.line_code import LINE_CODES
 from tbra.scheme.scheme import Scheme
 
 _MOST = 0.6  # of the loudest patterns' energy. A reply in the right line code explains more, but for crowds.
 
 
-def other_scheme(model: TagModel) -> Scheme | None:
-    """The scheme that the tags seem to use, if it is not the model's.
+def other_scheme(scheme: Scheme, frame: np.ndarray) -> Scheme | None:
+    """The scheme that the tags of an (A, N, T) frame seem to use, if it is not this one.
 
     The loudest patterns are demodulated freely. Under the right mapping, their IDs lead back to those very patterns.
     """
-    scheme, beliefs = model.scheme, model.propagation.beliefs
+    model = TagModel(scheme, frame, None)
+    model.iterate()  # further iterations would fill the patterns with pieces
+    model.propagation.whiten()
+    beliefs = model.propagation.beliefs
+    measure_patterns(beliefs, np.zeros(len(beliefs.precisions), np.float32))
     patterns = np.argsort(-np.einsum("pbl,pbl->p", beliefs.means, beliefs.means))[:LOUDEST]
     spreads = 1 / beliefs.precisions[patterns, None, None]
     views = beliefs.means[patterns] + beliefs.whitened[beliefs.occasions[patterns]].sum(axis=1) * spreads

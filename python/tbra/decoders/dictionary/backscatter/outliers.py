@@ -148,8 +148,11 @@ class Hypotheses:
         tag.scores[0] = np.vdot(reply, reply) * np.sum(1 / self._noise[present])
         if tag.scores[0] < FAINT:
             return  # too faint to be demodulated, or to do harm
-        others, least = self._energies * self._shared(present) * self._kept, _RANGE if present is own else _MISFIT / 4
-        if np.vdot(reply, reply) * len(present) < least * (others.sum() - others[replaced].sum()):
+        others, shares = self._energies * self._kept, self._shared(present) / len(present)
+        others[replaced] = 0
+        # A strong tag's own error lies in all of its occasions, and has no ID that leads there.
+        covering = 0.0 if present is own or len(present) == 1 else others[shares == 1].max(initial=0)
+        if np.vdot(reply, reply) < max(_RANGE * others @ shares, _MISFIT * covering):
             return
         self._residual, self._kept[replaced] = heard, False
         if replaced:  # what made up for their errors must win its place again
@@ -189,7 +192,10 @@ class Hypotheses:
             present = np.argsort(-evidence)[: max(min(len(own), np.count_nonzero(evidence > 0)), 1)]
         if max(weights[own] @ levels[own], 0) ** 2 / weights[own].sum() > evidence[present].sum() - _OUTLIER_COST:
             return own, 0.0
-        return np.sort(present), float(costs[present].sum())
+        present, patterns = np.sort(present), self._model.entries.occasions
+        if len(present) == len(own) and np.all(patterns == present, axis=1).any():
+            return present, min(costs[present].sum(), math.log(len(patterns)))
+        return present, costs[present].sum()
 
     def _shared(self, occasions: np.ndarray) -> np.ndarray:
         """(K,): how many of these occasions each tag has."""

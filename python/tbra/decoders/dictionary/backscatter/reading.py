@@ -44,7 +44,7 @@ class TagReading:
         self._history = [(0.0, model.propagation.noise_var)]
         self._round = self._changes = 0
         self._settled = self._searched = self._converged = False
-        self._may_differ = not scheme.payload_bytes  # a Round leaves the tags no choice of scheme
+        self._untried = None if scheme.payload_bytes else frame  # a Round leaves the tags no choice of scheme
         self._other: Scheme | None = None
 
     def detect(self) -> None:
@@ -91,18 +91,28 @@ class TagReading:
             suspects = hypotheses.suspects(
                 min(_SUSPECTS + 2 * self._changes, max(_MOST_OUTLIERS - len(model.outliers), 0))
             )
-            if suspects and self._may_differ:
-                self._other, self._may_differ = other_scheme(model), False
-            self._changes = 0 if self._other else hypotheses.weigh(suspects)
+            self._changes = hypotheses.weigh(suspects)
+            if self._changes and len(model.outliers) > len(suspects) / 4:
+                self._try_other_schemes()
         self._converged = ending and (not self._changes or self._round > self.rounds / 3)
         return not (self._converged or self._other)
 
     def account(self) -> Account:
-        return account(self._model, self._converged, self._other)
+        found = account(self._model, self._converged, self._other)
+        if (found.listed.warning or self._model.outliers) and self._try_other_schemes():
+            return account(self._model, self._converged, self._other)
+        return found
 
     def equalised(self, frame: np.ndarray) -> np.ndarray:
         """(A, N, T) rows of any length, without the link's response."""
         return self._model.response.equalised(frame)
+
+    def _try_other_schemes(self) -> bool:
+        """Once for a frame. Returns whether the tags have just been found to use another."""
+        frame, self._untried = self._untried, None
+        if frame is not None:
+            self._other = other_scheme(self._model.scheme, frame)
+        return frame is not None and self._other is not None
 
     def _learn_faults(self) -> float:
         """Fit the link and the tags' deviations, and count the errors that they leave. Returns the nats gained."""
