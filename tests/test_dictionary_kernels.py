@@ -223,7 +223,7 @@ def test_a_burst_that_each_round_explains_better_is_not_given_up(frame):
 @pytest.mark.exact_seeds
 def test_more_devices_in_a_pattern_than_can_be_searched_are_called_an_overload():
     """The propagation settles on this frame, with over 200 false IDs."""
-    crowd = draw_crowd(Scheme((128,), (1,), mapping="crc"), Channel(14), 768, 6)
+    crowd = draw_crowd(Scheme((128,), (1,), mapping="crc"), Channel(14), 768, 6, 1)
     result = make_decoder("dictionary", crowd.scheme).decode(crowd.frame())
     assert not result.reliable
     assert "overloaded" in result.warning
