@@ -199,9 +199,9 @@ def test_the_word_decoder_leads_to_the_right_option():
     assert "--receiver" in refusal("sweep", "--decoder", "cpd", status=2)
 
 
-@pytest.mark.parametrize("decoder", ["dictionary", "cpd"])
-def test_our_decoders_read_a_users_mapping(decoder):
-    scheme = Scheme(mapping="Mine:Low")
+@pytest.mark.parametrize(("decoder", "air"), [("dictionary", "burst"), ("cpd", "burst"), ("dictionary", "backscatter")])
+def test_our_decoders_read_a_users_mapping(decoder, air):
+    scheme = Scheme(mapping="Mine:Low", air=air)
     assert scheme.word_indices([100]).tolist() == [[16, 4, 4]]
     crowd = draw_crowd(scheme, Channel(20, "none"), 8, 0)
     assert make_decoder(decoder, scheme).decode(crowd.frame()).ids == sorted(crowd.ids.tolist())

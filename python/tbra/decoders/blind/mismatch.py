@@ -17,7 +17,8 @@ LOUDEST = 16  # patterns, or occasions, that are demodulated
 
 def votes(scheme: Scheme, ids: np.ndarray, occasions: np.ndarray, energies: np.ndarray) -> dict[str, float]:
     """For each mapping, the sum of the (n,) energies of the IDs that it puts in their (n, replicas) occasions."""
-    fits = {name: np.all(replace(scheme, mapping=name).occasions_of(ids) == occasions, axis=1) for name in MAPPINGS}
+    names = dict.fromkeys([*MAPPINGS, scheme.mapping])  # the last may be a user's own
+    fits = {name: np.all(replace(scheme, mapping=name).occasions_of(ids) == occasions, axis=1) for name in names}
     return {name: float(energies @ each) for name, each in fits.items()}
 
 
