@@ -5,7 +5,9 @@ import pytest
 
 from helpers import SCHEME
 from tbra.channel.model import complex_normal
+from tbra.compute.jit import kernel
 from tbra.compute.lapack import invert, invert_upper
+from tbra.compute.memory import aligned_zeros, prefetch
 from tbra.decoders.blind.selection import select
 from tbra.decoders.cpd import als
 from tbra.dsp.resample import Resampler, split
@@ -90,3 +92,17 @@ def test_a_matrix_is_inverted_from_its_upper_triangle(kind, order):
 def test_lapack_is_given_no_memory_that_it_would_misread(matrix):
     with pytest.raises(TypeError, match="LAPACK needs"):
         invert_upper(matrix)
+
+
+@kernel
+def last_after_prefetch(rows):
+    prefetch(rows, 1, len(rows))
+    return rows[-1, -1]
+
+
+def test_rows_begin_with_a_cache_line_and_a_prefetch_changes_nothing():
+    for count in range(1, 9):
+        rows = aligned_zeros((count, 24))
+        assert (rows.ctypes.data % 64, rows.shape, rows.any()) == (0, (count, 24), False)
+        rows[-1, -1] = count
+        assert last_after_prefetch(rows) == rows.sum() == count
