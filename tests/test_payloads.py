@@ -120,6 +120,14 @@ def test_the_verdict_stays_while_the_frame_holds_more_than_the_proven_tags():
     assert payloads_of(result) and not result.reliable and result.warning == "unclear"
 
 
+def test_a_read_tag_gets_the_gain_that_its_payload_shows():
+    crowd = tbra.draw_crowd(SMALL, Channel(20, "none"), 4, 0)
+    astray = as_found(crowd, gains=crowd.gains[:, None] * 0.8 * np.exp(0.3j))
+    result = read_payloads(SMALL, crowd.frame()[None], astray, 0.5)
+    true = dict(zip(crowd.ids.tolist(), crowd.gains, strict=True))
+    assert result.gains[:, 0] == pytest.approx(np.array([true[each] for each in result.ids]), abs=0.1)
+
+
 def test_doppler_is_reported_for_the_longer_occasions():
     crowd = tbra.draw_crowd(SMALL, Channel(30, "none", device_cfo_hz=5), 4, 0)
     result = tbra.make_decoder("auto", SMALL).decode(crowd.frame())

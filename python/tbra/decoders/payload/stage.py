@@ -31,6 +31,9 @@ def read_payloads(scheme: Scheme, frame: np.ndarray, found: Result, confidence: 
     order = np.argsort(reading.tags.numbers)
     is_read = reading.tags.is_read[order]
     payloads = read_bits(reading.tags.ids, reading.tags.bits < 0)[0][order]
+    # Only a read tag's bits are known, and with them its gain is measured over the whole reply.
+    refits = np.exp(reading.tags.log_gains[order].mean(axis=3) @ [1, 1j])
+    found = replace(found, gains=found.gains * np.where(is_read[:, None], refits, 1))
     if not found.reliable and is_read.any() and reading.id_noise < _ONLY_NOISE:
         found = replace(found, converged=True, residual_is_noise=True, warning="")
 
