@@ -1,4 +1,4 @@
-"""Bursts that cannot be read, against a fully loaded one of the same scheme and antennas. It takes about three minutes.
+"""Frames that cannot be read, against a fully loaded one of the same scheme and antennas. It takes about five minutes.
 
 Usage: bad_frames.py [DECODER]
 """
@@ -24,6 +24,8 @@ FULL = {
     ("dictionary", Scheme(), 1): 512,
     ("dictionary", CRC, 8): 1536,
     ("dictionary", replace(CRC, id_bits=20), 1): 768,
+    ("dictionary", replace(CRC, air="backscatter"), 1): 1344,
+    ("dictionary", replace(CRC, air="backscatter"), 2): 2560,
     ("cpd", Scheme(), 1): 320,
     ("cpd", Scheme(), 8): 704,
 }
@@ -56,7 +58,10 @@ def bad_frames(scheme: Scheme, antennas: int, full: int) -> dict[str, list[np.nd
 
 
 def measure(name: str, scheme: Scheme, antennas: int) -> None:
-    full, settings = FULL[name, scheme, antennas], {"mapping": scheme.mapping, "id_bits": scheme.id_bits}
+    full, settings = (
+        FULL[name, scheme, antennas],
+        {"mapping": scheme.mapping, "id_bits": scheme.id_bits, "air": scheme.air},
+    )
     bad = bad_frames(scheme, antennas, full)
     loaded = frames(scheme, Channel(antennas=antennas), full, 2 * FRAMES)
     usual, *times = seconds_a_frame(*(Job(name, settings, each) for each in (loaded, *bad.values())), repeats=1)

@@ -40,7 +40,9 @@ def account(model: TagModel, converged: bool, other: Scheme | None) -> Account:
         cause = "there is a tone or other interference among the replies: try another frequency"
     elif not fits and model.is_crowded:
         cause = "; ".join(["the reader is overloaded", *(notes if misplaced > 1 else [])])
-    elif not fits or len(model.outliers) > ordinary * 1.5 + misplaced:  # Gen2 tags collide, and may seem to be one
+    elif not fits:
+        cause = UNCLEAR
+    elif len(model.outliers) > ordinary * 1.5 + misplaced:  # Gen2 tags collide, and may seem to be one
         cause = "; ".join(notes) or UNCLEAR
     else:
         cause = ""
@@ -70,7 +72,10 @@ def _kinds_of_outliers(model: TagModel) -> tuple[int, int]:
     """How many are our tags with replies missing or late, and how many answer once with an ID of no other use."""
     entries = [*model.tags.entries, *(outlier.tag.entries[0] for outlier in model.outliers)]
     misplaced = single = first = 0
+    energy, noise = model.coordinates.energy, model.dimensions * max(model.noise_var, model.propagation.noise_var)
     for tag, occasions, _ in model.outliers:
+        if np.sum(model.residual[occasions] ** 2) / len(occasions) > energy * np.sum(tag.gains**2) / 2 + noise:
+            continue  # it is a poor fit to something else
         own = model.entries.occasions[tag.patterns[0]]
         if len(occasions) == 1 and entries.count(tag.entries[0]) == 1:
             single, first = single + 1, first + int(occasions[0] == own[0])

@@ -45,4 +45,6 @@ def other_scheme(scheme: Scheme, frame: np.ndarray) -> Scheme | None:
         if tally[mapping] > most / 2:
             best = replace(best, mapping=mapping)
             break
+    else:  # no mapping fits, so a line code must explain nearly all
+        best = best if most > (1 + _MOST) / 2 * heard[heard > FAINT].sum() else scheme
     return None if best == scheme else best
