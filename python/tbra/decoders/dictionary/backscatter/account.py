@@ -7,7 +7,7 @@ import numpy as np
 from tbra.decoders.blind.replicas import BY_CHANCE
 from tbra.decoders.blind.verdict import UNCLEAR, Account
 from tbra.decoders.dictionary.backscatter.band import MAX_DELAY
-from tbra.decoders.dictionary.backscatter.candidates import joined, take
+from tbra.decoders.dictionary.backscatter.candidates import FAINT, joined, take
 from tbra.decoders.dictionary.backscatter.model import NOISE_DOUBT, TagModel
 from tbra.decoders.dictionary.beliefs import measure_patterns
 from tbra.decoders.result import Result
@@ -42,7 +42,8 @@ def account(model: TagModel, converged: bool, other: Scheme | None) -> Account:
         cause = "; ".join(["the reader is overloaded", *(notes if misplaced > 1 else [])])
     elif not fits:
         cause = UNCLEAR
-    elif len(model.outliers) > ordinary * 1.5 + misplaced:  # Gen2 tags collide, and may seem to be one
+    elif sum(each.tag.scores[0] > 4 * FAINT for each in model.outliers) > 1.5 * ordinary + misplaced:
+        # Some that are too strong to be chance have no story. Gen2 tags that collide may seem to be such a one.
         cause = "; ".join(notes) or UNCLEAR
     else:
         cause = ""
