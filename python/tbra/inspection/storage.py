@@ -22,7 +22,9 @@ def _bits_a_byte(data: np.ndarray, sample_format: SampleFormat) -> float:
     stored = data.view(f"<{sample_format.kind}{sample_format.width}").reshape(-1, 2)
     with np.errstate(all="ignore"):
         values = stored.astype(float)
-        spread = min(np.abs(values - values.mean(axis=0)).mean(), np.abs(np.diff(values, axis=0)).mean())
+        samples = (values - values.mean(axis=0)) @ [1, 1j]
+        turn = np.exp(1j * np.angle(np.vdot(samples[:-1], samples[1:])))  # of a carrier off the centre
+        spread = min(np.abs(each.view(float)).mean() for each in (samples, samples[1:] - turn * samples[:-1]))
         steps = np.spacing(np.abs(stored[stored != 0])).astype(float) if sample_format.kind == "f" else np.ones(1)
         bits = np.log2(1 + 2 * np.e * spread / steps).mean()
     return float(bits) / sample_format.width if np.isfinite(bits) else np.inf

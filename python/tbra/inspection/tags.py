@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -45,15 +45,20 @@ def commands_rate(samples: np.ndarray) -> tuple[float, str] | None:
     if (first := _first_notch(samples)) is None:
         return None
     samples = samples[first : first + _PROBE]
-    for frequency in (0, strongest_line(samples)):
-        for rate in _RATES:
-            if _is_a_reader(heard := _listen(samples[: round(_PROBE_SECONDS * rate)], rate, frequency * rate), samples):
-                rate = _delimiter(samples, heard) / _DELIMITER
-                if math.isclose(rate, _chip(heard) * SYMBOL_RATE, rel_tol=_DELIMITER_ERROR):
-                    origin = f"the commands, if they ask for {SYMBOL_RATE:.10g} chips a second"
-                    return rounded(_chip(heard) * SYMBOL_RATE, 0.004), origin
-                return _usual(rate), "the commands' delimiter, within a few percent"
-    return None
+
+    def listen(rate: float, frequency: float) -> list[Heard]:
+        return _listen(samples[: round(_PROBE_SECONDS * rate)], rate, frequency * rate)
+
+    tries = product((0, strongest_line(samples)), _RATES)
+    if not (hit := next(((rate, each) for each, rate in tries if _is_a_reader(listen(rate, each), samples)), None)):
+        return None
+    # At half the true rate a few commands may still be heard, with their edges out of place.
+    heard = max((listen(hit[0] * factor, hit[1]) for factor in (1, 0.55, 1.8)), key=len)
+    rate = _delimiter(samples, heard) / _DELIMITER
+    if math.isclose(rate, _chip(heard) * SYMBOL_RATE, rel_tol=_DELIMITER_ERROR):
+        origin = f"the commands, if they ask for {SYMBOL_RATE:.10g} chips a second"
+        return rounded(_chip(heard) * SYMBOL_RATE, 0.004), origin
+    return _usual(rate), "the commands' delimiter, within a few percent"
 
 
 def _first_notch(samples: np.ndarray) -> int | None:
