@@ -75,6 +75,7 @@ class Hypotheses:
         model, replicas = self._model, self._model.scheme.replicas
         rows, noise = self._residual[self._occasions], self._noise[self._occasions].mean(axis=1)
         unlike = np.einsum("krcw,kcw->kr", rows, self._replies) ** 2 / self._energies[:, None]
+        unlike += model.tags.jitters[..., SHAPE] ** 2 * self._energies[:, None]
         misfits = _beyond_chance(unlike.sum(axis=1), noise, replicas / 2)
         misfits += _beyond_chance(energies(rows.sum(axis=1)) / replicas, noise, model.dimensions)
         # Pieces may fit together well. They have a neighbour in clock that shares their phase and occasions.
@@ -127,7 +128,7 @@ class Hypotheses:
         gains = np.sum(view * shape, axis=1) / norms
         pieces, heard = self._pieces(tag.clocks[0], gains, occasions), self._residual.copy()
         for piece in pieces:
-            heard[self._occasions[piece]] += self._replies[piece]
+            heard[self._occasions[piece]] += self._fitted(piece)
         present, cost = self._place(heard, gains[:, None] * shape, occasions, own)
         same = (model.tags.entries == tag.entries) & (np.abs(model.tags.delays - tag.delays) < 1)
         if present is own and np.any(same & self._kept):
@@ -139,8 +140,8 @@ class Hypotheses:
         replaced = []
         for piece in pieces:  # a real tag still has its place
             rows = self._occasions[piece]
-            if self._gained(heard[rows], heard[rows] - self._replies[piece], rows) > _ID_COST:
-                heard[rows] -= self._replies[piece]
+            if self._gained(heard[rows], heard[rows] - self._fitted(piece), rows) > _ID_COST:
+                heard[rows] -= self._fitted(piece)
             else:
                 replaced.append(piece)
         if self._gained(self._residual, heard, slice(None)) + _ID_COST * (len(replaced) - 1) < cost + _OUTLIER_COST:
@@ -196,6 +197,10 @@ class Hypotheses:
         if len(present) == len(own) and np.all(patterns == present, axis=1).any():
             return present, min(costs[present].sum(), math.log(len(patterns)))
         return present, costs[present].sum()
+
+    def _fitted(self, tag: int) -> np.ndarray:
+        """(replicas, C, W): a tag's replies at their own levels, which may hide that some are missing."""
+        return (1 + self._model.tags.jitters[tag, :, SHAPE, None, None]) * self._replies[tag]
 
     def _shared(self, occasions: np.ndarray) -> np.ndarray:
         """(K,): how many of these occasions each tag has."""
