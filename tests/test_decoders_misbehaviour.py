@@ -82,6 +82,12 @@ def test_rough_tags_are_read_near_and_far(devices, levels, frames, mer, false):
     assert_rates(tally, mer, false, together=2)
 
 
+@pytest.mark.slow
+def test_a_cheap_radio_whose_phase_noise_drowns_q_gives_few_false_ids():
+    heard = [simulate_frame(TAGS, Channel(20), 32, 3, n, impairments=Impairments.cheap_radio()) for n in range(10)]
+    assert_rates(read([(each.crowd, each.reception.frame) for each in heard])[0], 0.015, 0.1, together=2)
+
+
 def test_a_weak_tag_is_not_counted_as_the_error_of_a_strong_one_in_its_pattern():
     scheme = Scheme((4, 2), (2, 1), mapping="crc", air="backscatter")
     tally, _ = measure(make_decoder("auto", scheme), 3, 40, Channel.rough_tags())

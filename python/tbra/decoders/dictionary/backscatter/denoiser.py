@@ -3,16 +3,17 @@
 import numpy as np
 
 from tbra.compute.lanes import LANES
-from tbra.decoders.dictionary.backscatter.candidates import FOUND, joined, make_candidates, ranks, take
+from tbra.decoders.dictionary.backscatter.candidates import FOUND, Candidates, joined, make_candidates, ranks, take
 from tbra.decoders.dictionary.backscatter.coordinates import Coordinates
 from tbra.decoders.dictionary.backscatter.fit import make_fit
 from tbra.decoders.dictionary.backscatter.patterns import Expectations, denoise_patterns
-from tbra.decoders.dictionary.backscatter.priors import clock_parts, clock_shares, make_priors
+from tbra.decoders.dictionary.backscatter.priors import Priors, clock_parts, clock_shares, make_priors
 from tbra.decoders.dictionary.backscatter.proposals import propose
 from tbra.decoders.dictionary.backscatter.subsets import MOST_CANDIDATES, make_subsets
 from tbra.decoders.dictionary.beliefs import Beliefs, Conditions
 from tbra.scheme.line_code import MAX_CLOCK_ERROR
 
+_LEAKAGE = 4e-4  # of a tag's energy, that a link turns from I into Q or back, in the shape of another ID
 _LEAST_KEPT = 0.005  # the presence below which a candidate is dropped, even if no search follows
 # Smaller moves than in bursts must reach U at once: made together, they overshoot along the preamble that all share.
 _LEAST_MOVE = 0.03
@@ -50,8 +51,21 @@ class TagDenoiser:
 
         firsts, parts = np.searchsorted(tags.patterns, np.arange(len(order) + 1)), clock_parts(tags, len(shares))
         log_priors = np.log(given.prior_odds * shares * len(shares) / (2 * MAX_CLOCK_ERROR))[parts]
-        expected = Expectations(firsts, priors.hidden, log_priors, priors.colours[parts])
+        expected = Expectations(firsts, priors.hidden, log_priors, priors.colours[parts] + self._leakage(tags, priors))
         fit = make_fit(coordinates.weights.reshape(len(coordinates.weights), -1, LANES))
         given = given._replace(least_move=_LEAST_MOVE)
         denoise_patterns(order, tags, expected, coordinates.replies, fit, self._subsets, beliefs, given)
         beliefs.patterns["devices"] /= priors.seen
+
+    def _leakage(self, tags: Candidates, priors: Priors) -> np.ndarray:
+        """(K,): the noise that a pattern's strongest tag adds to the others, in units of their view's.
+
+        Where phase noise drowns Q, a tag's gain along Q is hardly known, and nor is what the link makes of it in I.
+        """
+        norms, leaders = (
+            self._coordinates.norms.mean(axis=1).reshape(-1, 2),
+            np.searchsorted(tags.patterns, tags.patterns),
+        )
+        drowned = norms.max(axis=1) * (1 - norms.min(axis=1) / norms.max(axis=1)) ** 4
+        energies = np.abs(tags.gains.view(np.complex64)[leaders]) ** 2 @ drowned
+        return _LEAKAGE * energies / priors.view_vars[tags.patterns] * (leaders != np.arange(len(leaders)))
