@@ -45,9 +45,8 @@ def test_the_lines_the_table_the_messages_and_the_recording_have_the_same_tags()
     gains = dict(zip(tags.payloads, tags.population.gains, strict=True))
     both = np.array([gains[bytes.fromhex(read["epc"])] for read in reads])
     named = both[range(30), [read["antenna"] for read in reads]]
-    # Now and then the decoder's gain for a tag is far off, though its key holds.
-    assert np.sum(np.abs(named) > 0.8 * np.abs(both).max(axis=1)) >= 27
-    assert np.sum(np.abs(np.angle(named * np.exp([-1j * read["phase"] for read in reads]))) < 0.2) >= 27
+    assert np.all(np.abs(named) > 0.7 * np.abs(both).max(axis=1))
+    assert np.abs(np.angle(named * np.exp([-1j * read["phase"] for read in reads]))).max() < 0.3
     assert (rows["tags read"], rows["complete"], rows["against the truth"]) == ("30", "yes", "0 missed, 0 false")
     assert 0 < max(read["time"] for read in reads) < float(rows["air time"].split()[0]) < 0.15
     assert sorted(row["epc"] for row in table("tags.csv")) == [f"0x{epc}" for epc in truth]
