@@ -155,3 +155,9 @@ def test_a_link_that_is_learnt_from_false_ids_stays_finite(name, devices, snr_db
         result = make_decoder(name, CRC).decode(draw_crowd(SCHEME, Channel(snr_db), devices, 3, number).frame())
         assert not result.reliable
         assert np.isfinite([result.noise_var, *result.gains, *result.distortion.values()]).all()
+
+
+@pytest.mark.slow
+def test_a_frame_near_the_capacity_of_two_antennas_is_not_given_up():
+    tally, _ = measure(make_decoder("dictionary", CRC), 1184, 8, Channel(antennas=2))
+    assert_rates(tally, 0.007, 2, together=2)

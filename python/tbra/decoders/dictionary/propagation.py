@@ -115,7 +115,7 @@ class Propagation:
 
         `iterate` stands in for the method of that name, for a caller that does more in each iteration.
         """
-        least_uncertainty, least_change, idle = math.inf, math.inf, 0
+        least_uncertainty, least_change, most_devices, idle = math.inf, math.inf, 0.0, 0
         for _ in range(most_iterations):
             if (iterate or self.iterate)(slack):
                 return True
@@ -125,6 +125,9 @@ class Propagation:
                 least_uncertainty, idle = self.uncertainty, 0
             if self._last_change < least_change / 2:
                 least_change, idle = self._last_change, 0
+            # In a very full frame, the number of devices is the first to show any progress.
+            if _PROGRESS * self.devices > most_devices:
+                most_devices, idle = self.devices, 0
             if idle == _PATIENCE or self.effort >= _MOST_EFFORT:
                 break
         return False
