@@ -29,6 +29,7 @@ class BurstReading:
 
     rounds = 6
     _found: Detection
+    _settled: tuple[Explanation, Detection] | None = None  # of the last round that converged, if another followed
 
     def __init__(self, scheme: Scheme, frame: np.ndarray, hints: Hints, detect: Detector, tracks: bool) -> None:
         self._known = Explanation(frame, JointFit(scheme, np.zeros(0, np.uint64), 1))
@@ -64,6 +65,8 @@ class BurstReading:
         uneven = np.max(noise * self._weights**2) > _EQUAL_NOISE * np.min(noise * self._weights**2)
         if not (better or uneven):
             return False
+        if self._found.converged:
+            self._settled = self._known.copy(), self._found
         known = self._known = better or self._known
         starts_tracking = may_track and known.offsets.variance > 0
 
@@ -82,6 +85,11 @@ class BurstReading:
         return True
 
     def account(self) -> Account:
+        if self._settled and not self._found.converged:
+            # A later round may have gone astray: it then needs more IDs, and leaves more noise.
+            earlier = self._settled[0]
+            if len(earlier.fit.ids) <= len(self._known.fit.ids) and earlier.noise.mean() < self._known.noise.mean():
+                self._known, self._found = self._settled
         is_worth_refining = self._found.converged and not (self._known.is_ideal() or self._is_exhausted())
         known = without_spurious(self._known) if is_worth_refining else self._known
         return account(known, self._found, self._hints.noise_var or 0.0)
