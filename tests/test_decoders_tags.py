@@ -40,7 +40,7 @@ def test_each_tag_comes_with_its_gain_clock_error_and_delay(line_code, scale):
 def test_it_is_told_nothing_of_the_tags(channel):
     tally, results = measure(make_decoder("auto", tags()), 32, 3, channel)
     assert all(result.reliable for result in results)
-    assert tally.missed + tally.false_ids <= 1
+    assert_rates(tally, 0.004 if channel.snr_db < 20 else 0.0005, 0.02)
 
 
 @pytest.mark.parametrize("scheme", [tags(id_bits=8), tags(id_bits=20), tags(sizes=(16, 8), weights=(2, 2))], ids=str)

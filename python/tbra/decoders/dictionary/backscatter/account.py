@@ -16,6 +16,7 @@ from tbra.scheme.reply import occasion_chips
 from tbra.scheme.scheme import Scheme
 
 _UNEXPLAINED = 3e-3  # the share of the tags' power from which the frame is unreliable, if that also outweighs the noise
+_OWN_ERROR = 1e-4  # of a tag's energy: what folds back from beyond the band, and lies in all its replicas alike
 _DEAFENED = 2.0  # times weaker that tones may make the tags
 
 
@@ -66,7 +67,12 @@ def account(model: TagModel, converged: bool, other: Scheme | None) -> Account:
         antenna_noise=coordinates.antenna_noise,
         warning=cause or "; ".join(notes),
     )
-    return Account(listed, np.abs(gains) ** 2 @ (scheme.energy / coordinates.antenna_noise), tags.scores)
+    snrs, strongest = (
+        np.abs(gains) ** 2 @ (scheme.energy / coordinates.antenna_noise),
+        np.zeros(len(model.entries.starts)),
+    )
+    np.maximum.at(strongest, tags.patterns, snrs)
+    return Account(listed, snrs, tags.scores * (snrs > _OWN_ERROR * strongest[tags.patterns]))
 
 
 def _kinds_of_outliers(model: TagModel) -> tuple[int, int]:

@@ -42,7 +42,7 @@ def other_scheme(scheme: Scheme, frame: np.ndarray) -> Scheme | None:
         best, most = replace(scheme, line_code=line_code), explained.sum()
         tally = votes(best, free.ids, beliefs.occasions[patterns], explained)
         mapping = max(tally, key=lambda name: (tally[name], name == scheme.mapping))
-        if tally[mapping] > most / 2:
+        if tally[mapping] > most / 4:
             best = replace(best, mapping=mapping)
             break
     else:  # no mapping fits, so a line code must explain nearly all

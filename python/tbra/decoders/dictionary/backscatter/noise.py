@@ -23,7 +23,7 @@ def noise_spectra(axes: np.ndarray, band: Band) -> tuple[np.ndarray, np.ndarray]
     frequencies = np.arange(quiet) * POINTS_PER_CHIP / (2 * quiet)
     inside = (frequencies > 0) & (frequencies < used[-1])
     measured = np.mean(dct(axes[..., :quiet], norm="ortho")[..., inside] ** 2, axis=1)
-    floors = _FLOOR * axes.var(axis=2).reshape(len(axes) // 2, -1).mean(axis=1).repeat(2) + 1e-30
+    floors = _FLOOR * axes.var(axis=2).reshape(len(axes) // 2, -1).mean(axis=1).repeat(2) + 1e-100
     shapes, most = frequencies[inside, None] ** _SLOPES, 1 + _BY_CHANCE * math.sqrt(2 / axes.shape[1])
 
     noise, tones = np.empty((2, len(axes), len(used)))

@@ -92,7 +92,8 @@ class TagReading:
                 min(_SUSPECTS + 2 * self._changes, max(_MOST_OUTLIERS - len(model.outliers), 0))
             )
             self._changes = hypotheses.weigh(suspects)
-            if self._changes and len(model.outliers) > len(suspects) / 4:
+            # Under another scheme, most suspects prove to be outliers; or a lone tag is rebuilt from a few IDs.
+            if (self._changes and len(model.outliers) > len(suspects) / 4) or len(suspects) >= len(model.occasions) > 1:
                 self._try_other_schemes()
         self._converged = ending and (not self._changes or self._round > self.rounds / 3)
         return not (self._converged or self._other)
