@@ -13,6 +13,7 @@ from tbra.decoders.blind.mismatch import LOUDEST, burst_mapping
 from tbra.decoders.blind.offsets import MAX_TURN
 from tbra.decoders.blind.overfitting import are_mistimed, is_overfitted
 from tbra.decoders.blind.own_errors import signal_to_error
+from tbra.decoders.blind.redundancy import cancelling
 from tbra.decoders.blind.replicas import BY_CHANCE, replica_evidence
 from tbra.decoders.blind.residual import description_length, leftover
 from tbra.decoders.blind.verdict import SURE, UNCLEAR, Account
@@ -38,6 +39,8 @@ def account(known: Explanation, found: Detection, noise_hint: float) -> Account:
     detected = found.probabilities[order[np.searchsorted(found.ids, fit.ids, sorter=order)]]
     against_errors = signal_to_error(fit, known.residual, known.noise) if len(fit.ids) else None
     probabilities = _probabilities(known, found, detected, against_errors)
+    if any(link.interference.any() for link in known.links):
+        probabilities = np.where(cancelling(fit), 0.0, probabilities)
 
     negligible = power(known.residual) < max(_NEGLIGIBLE, noise_hint / 4)
     left = float(np.array([leftover(each, known.freedom()) for each in known.residual]) @ (1 / known.noise))

@@ -7,6 +7,7 @@ from tbra.decoders.blind.selection import gram_matrix, select
 from tbra.scheme.scheme import indicator
 
 _REDUNDANT = 0.05  # an ID with less of its energy than this outside the span of the others
+_CANCELLED = 0.55  # of their energy, that opposite IDs leave. Two that differ in 4 symbols of 17 leave 0.47.
 _FEW = 48  # IDs, which are all looked at
 # IDs. Above this, only patterns with three or more are looked at, as the cost is cubic. At a high SNR pairs are worth
 # more of it: no noise then loosens a set that cancels.
@@ -35,3 +36,12 @@ def needed(fit: JointFit, residual: np.ndarray, noise_var: float, cost: float) -
         # At half the cost, IDs that are merely weak stay.
         keep[suspects] = select(gram / noise_var, heard / noise_var, len(gram), power, cost / 2)[0]
     return keep
+
+
+def cancelling(fit: JointFit) -> np.ndarray:
+    """(K,): the IDs that nearly cancel the others of their pattern. What is left of such twins is a pulse."""
+    rows = fit.gains[..., None] * fit.symbols[:, None]
+    sums = np.zeros((fit.groups.max(initial=0) + 1, *rows.shape[1:]), complex)
+    np.add.at(sums, fit.groups, rows)
+    apart = np.bincount(fit.groups, np.sum(np.abs(rows) ** 2, axis=(1, 2)), len(sums))
+    return (np.sum(np.abs(sums) ** 2, axis=(1, 2)) < _CANCELLED * apart)[fit.groups]
