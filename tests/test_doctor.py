@@ -41,6 +41,12 @@ def test_companion_mends_what_doctor_notes_and_can_be_undone():
     assert run(sys.executable, "-c", check, env=home()).stdout == "tbra companion --no-start\n"
 
 
+def test_companion_copies_a_named_example_where_there_is_no_checkout():
+    cli("companion", "--no-start", "examples/loopback_live.grc", env=home())
+    assert Path("examples/loopback_live.grc").read_bytes() == (ROOT / "examples/loopback_live.grc").read_bytes()
+    assert "no such file" in cli("companion", "--no-start", "examples/other.grc", env=home(), status=1).stderr
+
+
 def test_companion_opens_its_window_on_the_live_example(display):
     env = {name: value for name, value in (os.environ | home() | display).items() if value is not None}
     command = [*TBRA, "companion", ROOT / "examples/loopback_live.grc"]

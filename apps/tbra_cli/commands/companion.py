@@ -22,8 +22,13 @@ def run(args: argparse.Namespace) -> None:
     if args.remove:
         console.say(f"Removed the blocks from {grc.unregister()}")
         return
-    for file in args.files:
-        if not Path(file).is_file():
+    for file in map(Path, args.files):
+        shipped = grc.shared("examples") / file.name
+        if file.parent == Path("examples") and not file.exists() and shipped.is_file():
+            # GRC writes beside a flowgraph, so it gets a copy.
+            file.parent.mkdir(exist_ok=True)
+            console.say(f"Copied the example to {shutil.copyfile(shipped, file)}")
+        if not file.is_file():
             raise InputError(f"{file}: no such file")
     examples = args.examples or grc.shared("examples")
     if args.examples:
