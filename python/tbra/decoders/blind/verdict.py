@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbra.decoders.result import Result
+from tbra.decoders.result import Result, select
 
 UNCLEAR = "the frame holds more than these IDs and noise, and the cause is unclear"
 
-_FOR_EACH_ID = ("gains", "probabilities", "cfos", "clock_errors", "delays")
 _RANGE = 10**-4.8  # of the strongest device's energy: no waveform is known better
 _LEAST_SNR = 3.0  # over all of an ID's symbols, against the hinted noise. Detection takes 12 or more.
 # When a frame does not fit the model, probabilities run high and strong devices' errors look like weak devices.
@@ -49,5 +48,4 @@ def judge(account: Account, noise_hints: np.ndarray | None, confidence: float, k
     most = np.where(sure | listed.reliable, 1.0, 0.5 * keep_doubtful)
     listed = replace(listed, probabilities=np.minimum(listed.probabilities, most))
     keep = real & (listed.probabilities > confidence)
-    each = {name: values[keep] for name in _FOR_EACH_ID if (values := getattr(listed, name)) is not None}
-    return replace(listed, ids=np.array(listed.ids, np.uint64)[keep].tolist(), devices=devices, **each)
+    return replace(select(listed, np.flatnonzero(keep)), devices=devices)
