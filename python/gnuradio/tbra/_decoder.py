@@ -16,11 +16,14 @@ from gnuradio.tbra._pmt import read_value, to_pmt
 
 from tbra import limits
 from tbra.air.base import SYMBOL_RATE
+from tbra.compute.processes import shared_processes
 from tbra.compute.threads import available_cores
 from tbra.decoders.base import Decoder, checked_hints
-from tbra.decoders.registry import DecoderChoice, make_decoder
+from tbra.decoders.recipe import Recipe
+from tbra.decoders.registry import DECODERS, DecoderChoice, make_decoder
 from tbra.errors import InputError, check_choice, check_int
 from tbra.faults import with_faults
+from tbra.scheme.mapping import MAPPINGS
 from tbra.scheme.scheme import Scheme
 
 _DEFAULT_WORKERS = 8  # at most: more would only take turns at the GIL
@@ -74,12 +77,19 @@ class DecoderBlock(Block):
         self.scheme, self._live = self.decoder.scheme, live
         self._noise_var, self._devices = checked_hints(noise_var, devices)
         self.decoder.check_hints(1.0, self._devices)  # the noise may still come with each frame
-        self._workers = check_int("workers", workers, 0, limits.MAX_WORKERS)
-        self._workers = self._workers or min(available_cores(), _DEFAULT_WORKERS)
+        workers = check_int("workers", workers, 0, limits.MAX_WORKERS)
+        self._workers = workers or min(available_cores(), _DEFAULT_WORKERS)
         self._jobs: deque[_Job] = deque()
         self._publishing, self._warnings = threading.Lock(), Warnings()
         self._frames = self.dropped = 0
-        self.decoder.warm_up()
+        # A user's own code may keep state, or exist only in this process.
+        is_ours = type(decoder) is str and decoder in DECODERS and self.scheme.mapping in MAPPINGS
+        processes = min(workers, available_cores())
+        self._recipe = Recipe(str(decoder), self.scheme, settings) if is_ours and processes > 1 else None
+        if self._recipe:
+            shared_processes().prepare(processes, self._recipe.warm_up)
+        else:
+            self.decoder.warm_up()
         self._listen("in", self._on_tensor)
 
     def start(self) -> bool:
@@ -132,7 +142,11 @@ class DecoderBlock(Block):
         if noise_var is not None and not 0 <= noise_var < np.inf:
             raise InputError(f"its noise_var is {noise_var}")
         job.started = _clocks()
-        result = job.decoder.decode(job.frame, noise_var if self._noise_var is None else self._noise_var, self._devices)
+        given = job.frame, noise_var if self._noise_var is None else self._noise_var, self._devices
+        if self._recipe:
+            result = shared_processes().call(partial(self._recipe._replace(scheme=job.decoder.scheme).decode, *given))
+        else:
+            result = job.decoder.decode(*given)
         about = {"decoder": str(job.decoder.name), "decode_seconds": time.perf_counter() - job.started[0]}
         if job.decoder.scheme.payload_bytes:
             about |= _messages.round_entries(job.decoder.scheme)
@@ -166,7 +180,7 @@ class DecoderBlock(Block):
             job = next(iter(self._jobs.copy()), None)
             if job and job.started and not job.done:
                 wall, work = np.subtract(_clocks(), job.started)
-                if min(wall, work) >= _PATIENCE * (job.told + 1):
+                if (wall if self._recipe else min(wall, work)) >= _PATIENCE * (job.told + 1):
                     job.told += 1
                     progress_log.info("frame %s: still decoding after %.0f s", job.metadata["frame"], wall)
 
@@ -184,7 +198,8 @@ class cpd_sic_decoder(DecoderBlock):
 
     Args:
         decoder: "cpd", or "cpd-paper", which needs `devices`, and `noise_var` from here or from the PDU.
-        workers: frames decoded at once; 0 for one a core, at most 8.
+        workers: frames decoded at once, each in a process of its own if there are several. 0 is for a thread on each
+            core, at most 8, which start sooner and take less memory, but gain less.
         live: drop whole frames when decoding falls behind, rather than hold up the source.
         noise_var, devices: hints for every frame.
         confidence, …: the decoder's settings, as for `tbra.make_decoder`.
