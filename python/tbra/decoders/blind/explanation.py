@@ -77,7 +77,7 @@ class Explanation:
 
     def steadied(self) -> np.ndarray:
         """(A, N, T): `undone`, as devices without offsets of their own would have made it."""
-        return self.undone if self.fit.is_steady else self.residual + self.fit.steady_model(self.fit.gains)
+        return self.undone if self.fit.is_steady else self.residual + self.fit.steady_model()
 
     def is_ideal(self) -> bool:
         """Whether no fault has been found so far."""

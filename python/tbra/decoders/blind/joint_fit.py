@@ -10,6 +10,8 @@ from functools import cache, cached_property
 import numpy as np
 
 from tbra.compute.jit import kernel
+from tbra.compute.lanes import LANES, dot, fill, load, store
+from tbra.compute.memory import aligned_zeros
 from tbra.scheme.scheme import Scheme
 
 _MAX_STEPS = 60
@@ -77,17 +79,11 @@ class JointFit:
 
     def model(self, gains: np.ndarray | None = None) -> np.ndarray:
         """(A, N, T): the frame that the IDs make, at their own gains or at these (K, A)."""
-        gains = self.gains if gains is None else gains
-        return self.steady_model(gains) if self.is_steady else self.spread(gains[:, None] * self.turns[..., None])
+        return self.spread((self.gains if gains is None else gains)[:, None] * self.turns[..., None])
 
-    def steady_model(self, gains: np.ndarray) -> np.ndarray:
-        """(A, N, T): the frame that they would make at these (K, A) gains, without their own carrier offsets."""
-        frame = np.zeros((gains.shape[1], *self.scheme.frame_shape), complex)
-        row = np.empty(self.symbols.shape[1], complex)
-        _add_to_occasions(
-            self.occasions, self.symbols, np.ascontiguousarray(gains), row, row.view(float), frame.view(float)
-        )
-        return frame
+    def steady_model(self) -> np.ndarray:
+        """(A, N, T): the frame that they would make without their own carrier offsets."""
+        return self.spread(self.gains[:, None].repeat(self.scheme.replicas, axis=1), self._symbols)
 
     def pattern_sums(self, frame: np.ndarray) -> np.ndarray:
         """(A, K, T): the sum of each ID's occasions in an (A, N, T) frame."""
@@ -109,10 +105,6 @@ class JointFit:
 
     def matches(self, frame: np.ndarray) -> np.ndarray:
         """(K, A): each ID's inner product with an (A, N, T) frame."""
-        if self.is_steady:
-            matches, row = np.empty((len(self.ids), len(frame)), complex), np.empty(self.symbols.shape[1], complex)
-            _match_occasions(self.occasions, self.symbols, frame.view(float), row, row.view(float), matches)
-            return matches
         return np.einsum("kra,kr->ka", self.despread(frame), self.turns.conj())
 
     def fit(self, frame: np.ndarray, noise_var: float) -> np.ndarray:
@@ -122,13 +114,24 @@ class JointFit:
             return residual
         # As if the devices shared the frame's power equally: this only matters to IDs that are nearly redundant.
         ridge = noise_var * len(self.ids) * self.scheme.replicas / self.scheme.occasions
-        self.gains = self.gains + conjugate_gradients(
-            lambda gains: self.matches(self.model(gains)) + ridge * gains,
-            self.matches(residual) - ridge * self.gains,
-            1 / self.scheme.energy,
-            noise_var,
-        )
+        gradient = self.matches(residual) - ridge * self.gains
+        self.gains = self.gains + conjugate_gradients(self._normal(ridge), gradient, 1 / self.scheme.energy, noise_var)
         return frame - self.model()
+
+    def _normal(self, ridge: float) -> Callable[[np.ndarray], np.ndarray]:
+        """The left side of the normal equations. For steady devices it is real, and single precision is enough."""
+        if not self.is_steady:
+            return lambda gains: self.matches(self.model(gains)) + ridge * gains
+        (count, length), rows = self.symbols.shape, aligned_zeros((self.scheme.occasions, LANES))
+        symbols, occasions = aligned_zeros((count, -(-length // LANES), LANES)), self.occasions.astype(np.uint32)
+        symbols.reshape(count, -1)[:, :length] = self.symbols
+
+        def normal(gains: np.ndarray) -> np.ndarray:
+            image = ridge * gains
+            _add_gram(occasions, symbols, gains.view(float), rows, image.view(float))
+            return image
+
+        return normal
 
 
 @cache
@@ -159,38 +162,25 @@ def conjugate_gradients(
 
 
 @kernel
-def _add_to_occasions(
-    occasions: np.ndarray, symbols: np.ndarray, gains: np.ndarray, row: np.ndarray, reals: np.ndarray, frame: np.ndarray
-) -> None:
-    """Here and below, `reals` is the same memory as the complex `row`, and the frame is of reals, which vectorise."""
-    for antenna in range(len(frame)):
-        for k in range(len(occasions)):
-            gain = gains[k, antenna]
-            for t in range(len(row)):
-                row[t] = complex(gain.real * symbols[k, t], gain.imag * symbols[k, t])
-            for n in occasions[k]:
-                for t in range(len(reals)):
-                    frame[antenna, np.uint32(n), t] += reals[t]
-
-
-@kernel
-def _match_occasions(
-    occasions: np.ndarray, symbols: np.ndarray, frame: np.ndarray, row: np.ndarray, reals: np.ndarray, out: np.ndarray
-) -> None:
-    for antenna in range(len(frame)):
-        for k in range(len(occasions)):
-            reals[:] = 0
-            for n in occasions[k]:
-                for t in range(len(reals)):
-                    reals[t] += frame[antenna, np.uint32(n), t]
-            real = imag = 0.0
-            for t in range(len(row)):
-                real, imag = real + row[t].real * symbols[k, t], imag + row[t].imag * symbols[k, t]
-            out[k, antenna] = complex(real, imag)
+def _add_gram(occasions: np.ndarray, symbols: np.ndarray, gains: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
+    """Add the Gram matrix of (K, B, LANES) symbols times (K, C) real gains to `out`. `rows` is room for (N, LANES)."""
+    for axis, block in np.ndindex(gains.shape[1], symbols.shape[1]):
+        for n in range(len(rows)):
+            store(rows, (n,), 0)
+        for k in range(len(gains)):
+            row = gains[k, axis] * load(symbols, (k, block))
+            for replica in range(occasions.shape[1]):
+                store(rows, (occasions[k, replica],), load(rows, (occasions[k, replica],)) + row)
+        for k in range(len(gains)):
+            row = fill(0)
+            for replica in range(occasions.shape[1]):
+                row += load(rows, (occasions[k, replica],))
+            out[k, axis] += dot(row, load(symbols, (k, block)))
 
 
 @kernel
 def _sum_occasions(occasions: np.ndarray, frame: np.ndarray, rows: np.ndarray) -> None:
+    """The frame and the rows are of reals, which vectorise."""
     for antenna in range(len(frame)):
         for k in range(len(occasions)):
             for n in occasions[k]:

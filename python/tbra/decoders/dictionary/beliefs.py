@@ -29,6 +29,7 @@ _MAX_SCORE = 1e6  # in nats. Above it, single precision cannot tell which hypoth
 _OCCUPIED = 0.9  # expected devices. With fewer, a pattern's belief hangs on the prior as well as on its view.
 _LEAST_SENSITIVITY = 0.015  # an empty pattern's belief hardly follows its view, until a device shows in it
 _STEEPEST_FALL = -0.9  # of ΔV·pᵀWp: at -1, the W of the iteration's start would no longer hold at all
+_COLUMNS = 8
 
 _PATTERN = np.dtype([("devices", "f8"), ("power", "f8"), ("sensitivity", "f8"), ("pending", "f8")])
 _TOTALS = np.dtype([("change", "f8"), ("unexplained", "f8")])
@@ -129,8 +130,9 @@ def make_beliefs(occasions: np.ndarray, rows: int, blocks: int) -> Beliefs:
 def superpose(frame: np.ndarray, beliefs: Beliefs, noise_var: float) -> None:
     """Put σ²I + PᵀVP in `beliefs.inverse`, and Y - PᵀX in `beliefs.whitened`. Y is (N, B, LANES)."""
     covariance, residual, occasions = beliefs.inverse, beliefs.whitened, beliefs.occasions
-    covariance[:] = 0
     for n in range(len(frame)):
+        for other in range(np.uint64(n)):
+            covariance[n, other] = 0
         covariance[n, n] = noise_var
         for block in range(frame.shape[1]):
             store(residual, (n, block), load(frame, (n, block)))
@@ -144,9 +146,11 @@ def superpose(frame: np.ndarray, beliefs: Beliefs, noise_var: float) -> None:
             mean = load(beliefs.means, (p, block))
             for a in range(occasions.shape[1]):
                 store(residual, (occasions[p, a], block), load(residual, (occasions[p, a], block)) - mean)
-    for n in range(len(frame)):
-        for other in range(n):
-            covariance[other, n] = covariance[n, other]
+    # A few columns at a time, as all of one lie in the same set of the cache.
+    for first in range(0, len(frame), _COLUMNS):
+        for n in range(first, len(frame)):
+            for other in range(np.uint64(first), np.uint64(min(first + _COLUMNS, n))):
+                covariance[other, n] = covariance[n, other]
 
 
 @kernel
@@ -251,11 +255,11 @@ def _update_whitened(beliefs: Beliefs, p: int) -> float:
         for a in range(occasions.shape[1]):
             total += load(beliefs.single_inverse, (occasions[p, a], block))
         store(column, (block,), total)
-    squares = fill(0)
+    squares = others = fill(0)  # two sums in turn, as each term must wait for the last
     for block in range(len(beliefs.move)):
         move = load(beliefs.move, (block,))
         for n in range(len(whitened)):
             left = load(whitened, (n, block)) - column.flat[n] * move
             store(whitened, (n, block), left)
-            squares += left * left
-    return dot(squares, 1)
+            squares, others = others + left * left, squares
+    return dot(squares + others, 1)
