@@ -1,5 +1,6 @@
 """Helping the processor's caches, for kernels that visit large arrays out of order."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ _READ, _KEEP_CLOSE, _DATA = 0, 3, 1  # the arguments of llvm.prefetch
 
 def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
     """float32 zeros that begin with a cache line, so that no vector of lanes lies across two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     room = np.zeros(size + _LINE // 4, np.float32)
     start = -room.__array_interface__["data"][0] % _LINE // 4
     return room[start : start + size].reshape(shape)

@@ -1,16 +1,53 @@
-"""Keeping BLAS to one thread while decoding: the matrices are small, and frames share the cores."""
+"""The threads that decode one frame: a team of ours, and never more than one of BLAS, as the matrices are small."""
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _users = 0
 _limit = ExitStack()
+
+_Job, _Done = TypeVar("_Job"), TypeVar("_Done")
+_team: ContextVar[tuple[int, ThreadPoolExecutor | None]] = ContextVar("team", default=(1, None))
+
+
+@contextmanager
+def team(threads: int) -> Iterator[None]:
+    """Inside, this thread's calls of `share` use so many threads, itself among them."""
+    with ThreadPoolExecutor(threads) as pool:
+        token = _team.set((threads, pool))
+        try:
+            yield
+        finally:
+            _team.reset(token)
+
+
+def team_size() -> int:
+    """The threads that `share` has."""
+    return _team.get()[0]
+
+
+def share(work: Callable[[_Job], _Done], jobs: Sequence[_Job]) -> list[_Done]:
+    """`map`, on the `team`. Each thread takes the next job when it is free, so put the long ones first."""
+    (threads, pool), waiting, done = _team.get(), iter(list(enumerate(jobs))), {}
+
+    def take_jobs() -> None:
+        for index, job in waiting:
+            done[index] = work(job)
+
+    helpers = [pool.submit(take_jobs) for _ in range(min(threads, len(jobs)) - 1)] if pool else []
+    take_jobs()
+    for helper in helpers:
+        helper.result()
+    return [done[index] for index in range(len(jobs))]
 
 
 @contextmanager

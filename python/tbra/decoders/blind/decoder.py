@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from tbra import limits
+from tbra.compute.threads import team
 from tbra.decoders.base import Decoder
 from tbra.decoders.blind.antennas import read_live
 from tbra.decoders.blind.burst_reading import BurstReading
@@ -29,7 +30,7 @@ class BlindSettings:
     Attributes:
         confidence: an ID is reported if its probability is above this. Higher values give fewer false IDs
             and more missed ones.
-        threads: that share the payloads of one frame. The result is the same with any number.
+        threads: that share one frame of tags. The result is the same with any number.
     """
 
     confidence: float = 0.5
@@ -88,7 +89,8 @@ class BlindDecoder(Decoder):
         select(np.ones((1, 1)), np.ones(1, complex), 1, 1.0, 1.0)
 
     def find(self, frame: np.ndarray, noise_var: float | None, devices: int | None) -> Result:
-        return read_live(frame, noise_var, self.scheme.energy, partial(self._read, devices=devices))
+        with team(self.settings.threads):
+            return read_live(frame, noise_var, self.scheme.energy, partial(self._read, devices=devices))
 
     def _detect(self, frame: np.ndarray, hints: Hints) -> Detection:
         """Find the likely IDs in an (A, N, T) burst of mean power about 1, whose antennas have about equal noise."""

@@ -59,9 +59,7 @@ class DictionaryDecoder(BlindDecoder):
             return self._judged(reading, noise_hints)
         # A key will tell which of the doubtful IDs are real.
         found = judge(read(reading), noise_hints, LEAST_PROBABILITY, keep_doubtful=True)
-        return read_payloads(
-            self.scheme, reading.equalised(frame), found, self.settings.confidence, self.settings.threads
-        )
+        return read_payloads(self.scheme, reading.equalised(frame), found, self.settings.confidence)
 
     def _detect(self, frame: np.ndarray, hints: Hints) -> Detection:
         propagation, denoiser, tracker = state = self._prepare(frame, hints)

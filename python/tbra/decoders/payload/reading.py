@@ -1,11 +1,10 @@
 """One frame's payloads, by approximate message passing between the blocks of time and the tags."""
 
-from collections.abc import Callable, Iterable
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
+from tbra.compute.threads import share
 from tbra.decoders.payload.keys import Keys
 from tbra.decoders.payload.layout import MARGIN, block_bounds, to_rows
 from tbra.decoders.payload.tags import improve, new_tags
@@ -18,7 +17,7 @@ MAX_ITERATIONS = 40
 
 _RANGE = 1e-5  # of the strongest tag's power: the least noise, as no reply is drawn more exactly
 _CYCLE = 3  # iterations: the tags that have been read are fitted only in the last of them
-_GROUP = 256  # tags in one job
+_GROUP = 512  # tags in one job
 # A cycle has stalled if it reads no more than the first share of the tags, and the sum of their bits' variances falls
 # by less than the second share of itself and the third for each tag. Smaller values read a few more tags, later.
 _FEW_READS, _LITTLE_PROGRESS, _LITTLE_EACH = 0.004, 0.01, 0.1
@@ -26,23 +25,21 @@ _HOPELESS = 20.0  # the sum of a word's variances from which too many of its bit
 # The flips and the thrift of `Keys.check`, while the bits still improve, and once they do not.
 _MEANWHILE, _FINALLY = (4, 0.9), (10, 1e-4)
 
-Map = Callable[[Callable[[Any], None], Iterable[Any]], Iterable[None]]
-
 
 class Reading:
     """The state of decoding an (A, N, T) complex frame, whose IDs have been found.
 
-    `each` is `map`, or a pool's. No job reads what another of its batch writes, so the result is the same with any.
+    No job reads what another of its batch writes, so the result is the same on any number of threads.
 
     Attributes:
         tags: in an order of their own.
     """
 
-    def __init__(self, scheme: Scheme, frame: np.ndarray, found: Result, each: Map = map) -> None:
+    def __init__(self, scheme: Scheme, frame: np.ndarray, found: Result) -> None:
         assert found.antenna_noise is not None
         noise = np.maximum(found.antenna_noise, _RANGE * np.max(np.abs(found.gains) ** 2, axis=0))
         scales = 1 / np.sqrt(noise * POINTS_PER_BIT / 2)
-        self._bounds, self._each = block_bounds(scheme), each
+        self._bounds = block_bounds(scheme)
         self.tags, self.keys = new_tags(scheme, found, scales), Keys(scheme.payload_bytes)
         rows = to_rows(frame, scales)
         # Fitted for each tag: its replicas' delays and clocks, and the mean and drift of each gain's size and phase.
@@ -91,10 +88,11 @@ class Reading:
             block.whiten(active, self._whitened)
             block.measure(stepping)
 
-        list(self._each(whiten, self._blocks))
-        ends = np.linspace(0, len(stepping.ids), 1 + -(-len(stepping.ids) // _GROUP)).astype(int)
+        share(whiten, self._blocks)
+        count = len(stepping.ids)  # in an even number of groups, unless they are very few
+        ends = np.linspace(0, count, 1 + (2 * -(-count // (2 * _GROUP)) if count > _GROUP / 4 else 1)).astype(int)
         groups = [stepping.part(slice(*pair)) for pair in pairwise(ends)]
-        list(self._each(lambda group: improve(group, self._whitened, self._bounds), groups))
+        share(lambda group: improve(group, self._whitened, self._bounds), groups)
         self.iterations += 1
 
     def _regroup(self) -> None:
@@ -103,7 +101,7 @@ class Reading:
         order = np.argsort(tags.is_read, kind="stable")
         self._active -= int(tags.is_read.sum())
         if self._active < len(order):
-            list(self._each(lambda array: np.copyto(array, array[order]), tags))
+            share(lambda array: np.copyto(array, array[order]), tags)
 
     def _check(self, flips: int, thrift: float) -> None:
         """Try the unread tags' keys, and fix the bits of those that hold."""

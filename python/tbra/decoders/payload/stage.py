@@ -1,6 +1,5 @@
 """From a frame's IDs to its payloads, and what their keys say of those IDs."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,7 @@ LEAST_PROBABILITY = 0.2  # from which an ID is worth trying: its key will tell
 _ONLY_NOISE = 1.1  # tags that leave no more `id_noise` explain the frame. Noise alone, once filtered, leaves 0.8.
 
 
-def read_payloads(scheme: Scheme, frame: np.ndarray, found: Result, confidence: float, threads: int = 1) -> Result:
+def read_payloads(scheme: Scheme, frame: np.ndarray, found: Result, confidence: float) -> Result:
     """Add the payloads of an (A, N, T) complex frame to what was found in its first part, as one of `id_scheme`.
 
     `found` needs (K, A) gains, all three offsets and `antenna_noise`. It may hold an ID once for each tag that drew it.
@@ -25,9 +24,8 @@ def read_payloads(scheme: Scheme, frame: np.ndarray, found: Result, confidence: 
     """
     if not found.ids:
         return found
-    with ThreadPoolExecutor(threads) as pool:
-        reading = Reading(scheme, frame, found, pool.map if threads > 1 else map)
-        reading.settle()
+    reading = Reading(scheme, frame, found)
+    reading.settle()
     order = np.argsort(reading.tags.numbers)
     is_read = reading.tags.is_read[order]
     payloads = read_bits(reading.tags.ids, reading.tags.bits < 0)[0][order]

@@ -1,9 +1,11 @@
 """The tags that may be in a frame."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from tbra.compute.jit import kernel
 from tbra.compute.lanes import LANES
 
 FOUND = 0.5  # the presence from which a candidate is kept and followed; the others are sought anew
@@ -41,17 +43,25 @@ class Candidates(NamedTuple):
     jitters: np.ndarray
 
 
-def make_candidates(
-    entries: np.ndarray, patterns: np.ndarray, clocks: np.ndarray, delays: np.ndarray, sizes: tuple[int, ...]
-) -> Candidates:
+class Proposals(NamedTuple):
+    """IDs at a timing: the first fields of `Candidates`."""
+
+    entries: np.ndarray
+    patterns: np.ndarray
+    clocks: np.ndarray
+    delays: np.ndarray
+
+
+NO_PROPOSALS = Proposals(*np.zeros((2, 0), np.int64), *np.zeros((2, 0)))
+
+
+def make_candidates(new: Proposals, sizes: tuple[int, ...]) -> Candidates:
     """Candidates that have not been weighed yet. `sizes` are the replicas, C and W."""
-    count, (replicas, axes, width) = len(entries), sizes
+    count, (replicas, axes, width) = len(new.entries), sizes
     gains, shapes = np.zeros((count, axes), np.float32), np.zeros((count, 3, width // LANES, LANES), np.float32)
     presences, probabilities, scores, slopes = np.zeros((4, count))
     edges, jitters = np.zeros((count, 4), np.float32), np.zeros((count, replicas, 3), np.float32)
-    return Candidates(
-        entries, patterns, clocks, delays, presences, probabilities, scores, gains, shapes, slopes, edges, jitters
-    )
+    return Candidates(*new, presences, probabilities, scores, gains, shapes, slopes, edges, jitters)
 
 
 def take(tags: Candidates, which: np.ndarray) -> Candidates:
@@ -63,6 +73,26 @@ def take(tags: Candidates, which: np.ndarray) -> Candidates:
 def joined(tags: Candidates, more: Candidates) -> Candidates:
     """Both lists, one after the other."""
     return Candidates(*map(np.concatenate, zip(tags, more, strict=True)))
+
+
+def merged(tags: Candidates, kept: np.ndarray, new: Proposals, order: np.ndarray) -> Candidates:
+    """The tags at the indices `kept` and then the new ones, as `order` picks them. It copies each waveform once."""
+    listed = Proposals(*(np.append(old[kept], more)[order] for old, more in zip(tags, new, strict=False)))
+    both = make_candidates(listed, (tags.jitters.shape[1], tags.gains.shape[1], tags.shapes.shape[2] * LANES))
+    places = np.flatnonzero(order < len(kept))
+    for field, old in zip(both[len(new) :], tags[len(new) :], strict=True):
+        _copy_rows(
+            old.reshape(-1, row := math.prod(old.shape[1:])), kept[order[places]], field.reshape(-1, row), places
+        )
+    return both
+
+
+@kernel
+def _copy_rows(source: np.ndarray, rows: np.ndarray, target: np.ndarray, places: np.ndarray) -> None:
+    for index in range(len(rows)):
+        row, place = source[rows[index]], target[places[index]]
+        for column in range(len(row)):
+            place[column] = row[column]
 
 
 def mean_replies(tags: Candidates, weights: np.ndarray) -> np.ndarray:

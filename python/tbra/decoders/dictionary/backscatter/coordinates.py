@@ -3,6 +3,7 @@
 import numpy as np
 
 from tbra.compute.lanes import LANES
+from tbra.compute.memory import aligned_zeros
 from tbra.decoders.blind.replicas import BY_CHANCE
 from tbra.decoders.dictionary.backscatter.band import band, edge_response
 from tbra.decoders.dictionary.backscatter.grid import grid
@@ -73,7 +74,7 @@ class Coordinates:
         self._suppression = self.whitening.suppression
         self.rows = self.whitening.apply(self._heard)
         self.matrix, self.weights = response[:, None] * self.whitening.matrix, self.whitening.weights
-        steps = self.band.steps @ self.matrix
+        steps = np.matmul(self.band.steps, self.matrix, out=aligned_zeros(self.band.steps.shape))
         self.replies = self.replies._replace(steps=steps.reshape(len(steps), -1, LANES))
         self.norms = np.array([self._along_replies(np.diag(weights**2)) for weights in self.weights])
         self.energy = float(self.norms.mean(axis=0) @ shares)
@@ -85,10 +86,11 @@ class Coordinates:
 
     def colours(self, rows: np.ndarray) -> np.ndarray:
         """For each clock, how many times better than white noise (N, C, W) rows match its replies; at least 1."""
-        weighted = (rows * self.weights).reshape(-1, rows.shape[2])
-        white = np.vdot(rows, rows) / self.band.dimensions * self.norms.mean(axis=0) + 1e-30
+        weighted, between_axes = (rows * self.weights).reshape(-1, rows.shape[2]), np.sum(rows @ rows.swapaxes(1, 2), 0)
+        energy = between_axes.trace() + 1e-30
+        white = energy / self.band.dimensions * self.norms.mean(axis=0)
         # Noise that the axes share adds up in a score, by as much as its principal axis holds.
-        shared = np.linalg.eigvalsh(np.einsum("ncw,ndw->cd", rows, rows))[-1] / (np.vdot(rows, rows) + 1e-30)
+        shared = np.linalg.eigvalsh(between_axes)[-1] / energy
         shared = max(shared * rows.shape[1] - BY_CHANCE * np.sqrt(rows.shape[1] / rows[:, 0].size), 1.0)
         return shared * np.maximum(self._along_replies(weighted.T @ weighted) / white, 1.0, dtype=float)
 

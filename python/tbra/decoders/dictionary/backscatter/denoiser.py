@@ -3,7 +3,14 @@
 import numpy as np
 
 from tbra.compute.lanes import LANES
-from tbra.decoders.dictionary.backscatter.candidates import FOUND, Candidates, joined, make_candidates, ranks, take
+from tbra.decoders.dictionary.backscatter.candidates import (
+    FOUND,
+    NO_PROPOSALS,
+    Candidates,
+    make_candidates,
+    merged,
+    ranks,
+)
 from tbra.decoders.dictionary.backscatter.coordinates import Coordinates
 from tbra.decoders.dictionary.backscatter.fit import make_fit
 from tbra.decoders.dictionary.backscatter.patterns import Expectations, denoise_patterns
@@ -33,8 +40,7 @@ class TagDenoiser:
     def __init__(self, coordinates: Coordinates, replicas: int) -> None:
         self._coordinates, self._subsets = coordinates, make_subsets(len(coordinates.weights))
         self.dimensions, self.energy = coordinates.band.dimensions, coordinates.energy
-        none, sizes = np.zeros(0, np.int64), (replicas, *coordinates.weights.shape)
-        self.tags, self.searching = make_candidates(none, none, np.zeros(0), np.zeros(0), sizes), True
+        self.tags, self.searching = make_candidates(NO_PROPOSALS, (replicas, *coordinates.weights.shape)), True
 
     def iterate(self, order: np.ndarray, beliefs: Beliefs, given: Conditions) -> None:
         """Update the patterns in this order."""
@@ -42,30 +48,32 @@ class TagDenoiser:
         shares = clock_shares(self.tags, len(coordinates.grid.covariances))
         priors = make_priors(coordinates, beliefs, given, shares)
         self.colour = float(priors.colours @ shares)
-        tags = take(self.tags, self.tags.presences > (FOUND if self.searching else _LEAST_KEPT))
-        if self.searching:
-            new = propose(tags, coordinates, beliefs, priors, given)
-            tags = joined(tags, new)
-        ranked = np.lexsort((-tags.scores, tags.presences <= FOUND, tags.patterns))
-        self.tags = tags = take(tags, ranked[ranks(tags.patterns[ranked]) < MOST_CANDIDATES])
+        self.tags = tags = self._listed(beliefs, priors, given)
 
         firsts, parts = np.searchsorted(tags.patterns, np.arange(len(order) + 1)), clock_parts(tags, len(shares))
         log_priors = np.log(given.prior_odds * shares * len(shares) / (2 * MAX_CLOCK_ERROR))[parts]
-        expected = Expectations(firsts, priors.hidden, log_priors, priors.colours[parts] + self._leakage(tags, priors))
+        leakage = self._leakage(tags, firsts[tags.patterns], priors)
+        expected = Expectations(firsts, priors.hidden, log_priors, priors.colours[parts] + leakage)
         fit = make_fit(coordinates.weights.reshape(len(coordinates.weights), -1, LANES))
         given = given._replace(least_move=_LEAST_MOVE)
         denoise_patterns(order, tags, expected, coordinates.replies, fit, self._subsets, beliefs, given)
         beliefs.patterns["devices"] /= priors.seen
 
-    def _leakage(self, tags: Candidates, priors: Priors) -> np.ndarray:
-        """(K,): the noise that a pattern's strongest tag adds to the others, in units of their view's.
+    def _listed(self, beliefs: Beliefs, priors: Priors, given: Conditions) -> Candidates:
+        """This iteration's candidates, in the order of `Expectations.firsts`."""
+        kept = np.flatnonzero(self.tags.presences > (FOUND if self.searching else _LEAST_KEPT))
+        new = propose(self.tags, self._coordinates, beliefs, priors, given) if self.searching else NO_PROPOSALS
+        kept = kept[np.lexsort((-self.tags.scores[kept], self.tags.presences[kept] <= FOUND))]
+        patterns = np.append(self.tags.patterns[kept], new.patterns)
+        order = np.argsort(patterns, kind="stable")
+        return merged(self.tags, kept, new, order[ranks(patterns[order]) < MOST_CANDIDATES])
+
+    def _leakage(self, tags: Candidates, leaders: np.ndarray, priors: Priors) -> np.ndarray:
+        """(K,): the noise that its pattern's strongest tag, of (K,) `leaders`, adds to each, in units of its view's.
 
         Where phase noise drowns Q, a tag's gain along Q is hardly known, and nor is what the link makes of it in I.
         """
-        norms, leaders = (
-            self._coordinates.norms.mean(axis=1).reshape(-1, 2),
-            np.searchsorted(tags.patterns, tags.patterns),
-        )
+        norms = self._coordinates.norms.mean(axis=1).reshape(-1, 2)
         drowned = norms.max(axis=1) * (1 - norms.min(axis=1) / norms.max(axis=1)) ** 4
         energies = np.abs(tags.gains.view(np.complex64)[leaders]) ** 2 @ drowned
         return _LEAKAGE * energies / priors.view_vars[tags.patterns] * (leaders != np.arange(len(leaders)))

@@ -13,6 +13,7 @@ import numpy as np
 
 from tbra.compute.jit import step
 from tbra.compute.lanes import dot, fill, load, store
+from tbra.compute.memory import aligned_zeros
 from tbra.decoders.dictionary.backscatter.replies import SHAPE, SHIFT, STRETCH, Replies, synthesise
 from tbra.scheme.line_code import MAX_CLOCK_ERROR
 
@@ -42,7 +43,7 @@ class Fit(NamedTuple):
 
 def make_fit(weights: np.ndarray) -> Fit:
     """Room for fits under these weights."""
-    return Fit(weights, np.zeros((3, *weights.shape[1:]), np.float32), np.zeros(len(weights), np.float32))
+    return Fit(weights, aligned_zeros((3, *weights.shape[1:])), np.zeros(len(weights), np.float32))
 
 
 @step

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbra.decoders.dictionary.backscatter.band import band
-from tbra.decoders.dictionary.backscatter.candidates import Candidates, make_candidates
+from tbra.decoders.dictionary.backscatter.candidates import Candidates, Proposals, make_candidates
 from tbra.decoders.dictionary.backscatter.coordinates import Coordinates
 from tbra.decoders.dictionary.backscatter.fit import MOST_CLOCK, MOST_DELAY
 from tbra.decoders.dictionary.backscatter.grid import centred_terms, timings
@@ -66,7 +66,8 @@ def as_candidates(scheme: Scheme, coordinates: Coordinates, free: FreeReplies) -
     listed, replies = dictionary(scheme), coordinates.replies
     entries = np.array([np.argmax(listed.ids == each) for each in free.ids.astype(np.uint32)])
     patterns = np.searchsorted(listed.starts, entries, "right") - 1
-    tags = make_candidates(entries, patterns, free.clocks, free.delays, (scheme.replicas, *coordinates.weights.shape))
+    new = Proposals(entries, patterns, free.clocks, free.delays)
+    tags = make_candidates(new, (scheme.replicas, *coordinates.weights.shape))
     tags.presences[:] = tags.probabilities[:] = 1
     tags.shapes[:] = waveforms(replies, replies.edges[entries], tags.clocks, tags.delays)
     return tags

@@ -10,8 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbra import limits
+from tbra.compute.bits import trailing_zeros
 from tbra.compute.jit import kernel, step
 from tbra.compute.lanes import LANES, above, fill, load, store
+from tbra.compute.memory import aligned_zeros
+from tbra.compute.threads import share, team_size
 from tbra.decoders.dictionary.backscatter.band import MAX_DELAY, STEPS_PER_CHIP, Band, band
 from tbra.decoders.dictionary.backscatter.replies import Replies, basic_chips, dictionary
 from tbra.decoders.dictionary.entries import has_twins
@@ -112,14 +115,22 @@ def search(
     """
     count, axes, width = rows.shape
     lane_rows, terms = len(grid.terms), grid.terms.shape[2] // LANES
-    best = _Best(np.zeros(len(replies.words), np.float32), np.zeros(len(replies.words), np.int16))
     scales = np.sqrt(axis_scales, dtype=np.float32).reshape(axes, lane_rows, LANES).swapaxes(0, 1).copy()
-    tables = np.zeros((2, _QUARTERS * _VALUES, LANES), np.float32)
-    sums = np.zeros((int(np.diff(replies.starts).max()), LANES), np.float32)
-    matched = np.empty((count, axes, terms, LANES), np.float32)
-    for row in range(lane_rows):
-        np.matmul(rows.reshape(-1, width), grid.terms[row], out=matched.reshape(count * axes, -1))
-        _score(replies.starts, replies.words, queries, matched, scales[row], row * LANES, tables, sums, best)
+
+    def score(own_rows: np.ndarray) -> _Best:
+        best = _Best(np.zeros(len(replies.words), np.float32), np.zeros(len(replies.words), np.int16))
+        tables = aligned_zeros((2, _QUARTERS * _VALUES, LANES))
+        sums = aligned_zeros((int(np.diff(replies.starts).max()), LANES))
+        matched = aligned_zeros((count, axes, terms, LANES))
+        for row in own_rows.tolist():
+            np.matmul(rows.reshape(-1, width), grid.terms[row], out=matched.reshape(count * axes, -1))
+            _score(replies.starts, replies.words, queries, matched, scales[row], row * LANES, tables, sums, best)
+        return best
+
+    best, *others = share(score, np.array_split(np.arange(lane_rows), min(team_size(), lane_rows)))
+    for other in others:
+        better = np.flatnonzero(other.scores > best.scores)
+        best.scores[better], best.timings[better] = other.scores[better], other.timings[better]
     entries = np.flatnonzero(best.scores > 0)
     return entries, best.scores[entries], best.timings[entries]
 
@@ -153,12 +164,20 @@ def _score(
                     scores += load(sums, (index,))
                 if axis + 2 < len(scales):
                     store(sums, (index,), scores)
-                elif above(scores, least):
+                    continue
+                lanes = above(scores, max(best.scores[first + index], least))
+                if lanes:
                     store(sums, (index,), scores)
-                    for lane in range(LANES):
-                        if sums[index, lane] > max(best.scores[first + index], least):
-                            best.scores[first + index] = sums[index, lane]
-                            best.timings[first + index] = first_timing + lane
+                    _keep_best(sums[index], lanes, first + index, first_timing, best)
+
+
+@step
+def _keep_best(scores: np.ndarray, lanes: int, entry: int, first_timing: int, best: _Best) -> None:
+    """Give an entry the best of the scores in these lanes, which are bits."""
+    while lanes:
+        lane, lanes = trailing_zeros(lanes), lanes & (lanes - 1)
+        if scores[lane] > best.scores[entry]:
+            best.scores[entry], best.timings[entry] = scores[lane], first_timing + lane
 
 
 @step

@@ -61,6 +61,11 @@ class TagModel:
         return bool(self.propagation.devices > _CROWDED * self.scheme.occasions)
 
     @property
+    def has_faults(self) -> bool:
+        """Whether the tags or the link have been found to differ from ideal ones."""
+        return bool(self.deviations.any() or self.response.taps.any())
+
+    @property
     def directions(self) -> np.ndarray:
         """Those of the tags."""
         if self._directions is None:
@@ -69,6 +74,8 @@ class TagModel:
 
     def iterate(self) -> bool:
         """One iteration of the propagation. Returns whether that has settled."""
+        if len(self.denoiser.tags.entries):
+            self.follow_crowding()
         before = self.propagation.levels.copy()
         settled = self.propagation.iterate()
         factors = (self.propagation.levels / before).repeat(2).astype(np.float32)
@@ -122,15 +129,16 @@ class TagModel:
             return
         old = coordinates.whitening
         coordinates.change(crowding, clock_shares(tags, len(coordinates.grid.covariances)))
-        means = propagation.beliefs.means.reshape(-1, *coordinates.weights.shape)
+        means, frame = (each.reshape(-1, *old.weights.shape) for each in (propagation.beliefs.means, propagation.frame))
         between = old.inverse @ coordinates.whitening.matrix
         for axis, (before, after) in enumerate(zip(old.weights, coordinates.weights, strict=True)):
-            for rows in (means, self._faults):
+            for rows in (means, frame, self._faults):
                 rows[:, axis] = rows[:, axis] @ (between * after / before[:, None])
-        # Only found tags are taken from a view before they are fitted anew.
-        found = tags.presences > FOUND
-        tags.shapes[found] = product(tags.shapes[found], between)
-        propagation.beliefs.variances[:] *= coordinates.energy / self.denoiser.energy
+        # The next iteration fits all anew. Until then only found tags are used, and their derivatives only for faults.
+        used = tags.presences > FOUND, slice(None) if self.has_faults else SHAPE
+        tags.shapes[used] = product(tags.shapes[used], between)
+        for variances in (propagation.beliefs.variances, propagation.occasion_noise):
+            variances *= coordinates.energy / self.denoiser.energy
         self.denoiser.energy = coordinates.energy
 
     def _subtract(self) -> None:

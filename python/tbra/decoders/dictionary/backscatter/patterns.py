@@ -10,6 +10,7 @@ import numpy as np
 
 from tbra.compute.jit import kernel, step
 from tbra.compute.lanes import dot, fill, load, store
+from tbra.compute.memory import prefetch
 from tbra.decoders.blind.replicas import BY_CHANCE, ERROR_WEIGHT
 from tbra.decoders.dictionary.backscatter.candidates import FAINT, FOUND, Candidates
 from tbra.decoders.dictionary.backscatter.fit import Fit, fit_reply
@@ -54,7 +55,11 @@ def denoise_patterns(
     """Update the patterns in this order, without damping."""
     view, error, weights = beliefs.observed, beliefs.error, fit.weights
     usual = given.dimensions + BY_CHANCE * math.sqrt(given.dimensions)
-    for p in order:
+    for turn, p in enumerate(order):
+        coming = order[min(turn + 1, len(order) - 1)]
+        prefetch(beliefs.means, coming, coming + 1)
+        prefetch(beliefs.denoised, coming, coming + 1)
+        prefetch(tags.shapes, expected.firsts[coming], expected.firsts[coming + 1])
         first, end, hidden = expected.firsts[p], expected.firsts[p + 1], expected.hidden[p]
         # To the candidates, the hidden tags are noise.
         view_var = cavity(beliefs, p, given) + hidden

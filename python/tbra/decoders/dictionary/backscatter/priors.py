@@ -62,11 +62,12 @@ def make_priors(coordinates: Coordinates, beliefs: Beliefs, given: Conditions, s
 
 def clock_parts(tags: Candidates, parts: int) -> np.ndarray:
     """(K,): in which of so many equal parts of their range the clock errors lie."""
-    return np.clip((tags.clocks / MAX_CLOCK_ERROR + 1) * parts / 2, 0, parts - 1).astype(int)
+    return np.maximum(np.minimum(((tags.clocks / MAX_CLOCK_ERROR + 1) * (parts / 2)).astype(int), parts - 1), 0)
 
 
 def clock_shares(tags: Candidates, parts: int) -> np.ndarray:
     """The shares of the tags whose clock errors lie in each of so many equal parts of their range."""
     counts = np.bincount(clock_parts(tags, parts), tags.probabilities**2, parts)
-    smooth = np.convolve(np.r_[counts[0], counts, counts[-1]], [0.25, 0.5, 0.25], "valid") + _UNIFORM_TAGS / parts
+    padded = np.concatenate([counts[:1], counts, counts[-1:]])
+    smooth = np.convolve(padded, [0.25, 0.5, 0.25], "valid") + _UNIFORM_TAGS / parts
     return smooth / smooth.sum()

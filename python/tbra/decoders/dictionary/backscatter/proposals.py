@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tbra.decoders.dictionary.backscatter.candidates import FAINT, Candidates, make_candidates, ranks, take
+from tbra.decoders.dictionary.backscatter.candidates import FAINT, FOUND, Candidates, Proposals, ranks, take
 from tbra.decoders.dictionary.backscatter.coordinates import Coordinates
 from tbra.decoders.dictionary.backscatter.grid import DELAYS, Queries, search
 from tbra.decoders.dictionary.backscatter.priors import Priors
@@ -22,8 +22,8 @@ _SAME_TIMING = 0.6  # chips at a reply's middle: a match further from a found ta
 
 def propose(
     known: Candidates, coordinates: Coordinates, beliefs: Beliefs, priors: Priors, given: Conditions
-) -> Candidates:
-    """Candidates that are not yet `known`, the best of each pattern first."""
+) -> Proposals:
+    """Matches that are not yet among the found ones of `known`, the best of each pattern first."""
     grid, replies = coordinates.grid, coordinates.replies
     rows, occasions = beliefs.whitened.reshape(coordinates.rows.shape), beliefs.occasions.astype(np.int64)
     if grid.has_twins:
@@ -45,7 +45,8 @@ def propose(
     clocks, delays = grid.clocks[timings], grid.delays[timings]
 
     places = np.full(len(replies.words), -1, np.int32)
-    places[known.entries] = np.arange(len(known.entries))
+    found = np.flatnonzero(known.presences > FOUND)
+    places[known.entries[found]] = found
     again = np.flatnonzero(places[entries] >= 0)
     old = places[entries[again]]
     apart = replies.middle * (clocks[again] - known.clocks[old]) + delays[again] - known.delays[old]
@@ -53,8 +54,7 @@ def propose(
     patterns = np.searchsorted(replies.starts, entries, "right") - 1
     best = np.argsort(patterns - scores / (2.0 * scores.max(initial=1)))[ranks(patterns) < _MOST_NEW]
     best = best[scores[best] > 0]
-    sizes = (beliefs.occasions.shape[1], *coordinates.weights.shape)
-    return make_candidates(entries[best], patterns[best], clocks[best], delays[best], sizes)
+    return Proposals(entries[best], patterns[best], clocks[best], delays[best])
 
 
 def _with_faint_tags(known: Candidates, weights: np.ndarray, beliefs: Beliefs) -> tuple[np.ndarray, np.ndarray]:
@@ -62,7 +62,7 @@ def _with_faint_tags(known: Candidates, weights: np.ndarray, beliefs: Beliefs) -
 
     An ID that resembles a faint tag, and may be the right one, would not show in what that tag leaves.
     """
-    faint = take(known, known.scores < FAINT)
+    faint = take(known, (known.presences > FOUND) & (known.scores < FAINT))
     patterns, starts = np.unique(faint.patterns, return_index=True)
     amounts = faint.gains * (faint.presences * beliefs.precisions[faint.patterns]).astype(np.float32)[:, None]
     means = amounts[..., None] * faint.shapes[:, SHAPE].reshape(-1, 1, weights.shape[1])

@@ -19,7 +19,7 @@ from tbra.scheme.scheme import Scheme
 _CHECKS = (2, 5, 12, 24)  # the rounds that look for faults while there seem to be none
 _STRONG = 500.0  # times the noise: the energy of a reply whose faults could pass for an ID, and cannot wait for those
 _STRONGEST = 64  # tags, which show a fault as well as all would
-_FEW_NEW = 0.03, 0.15  # of a few tags, or of a crowd: after a search that adds fewer, one iteration goes without
+_FEW_NEW = 0.03, 0.25  # of a few tags, or of a crowd: after a search that adds fewer, one iteration goes without
 _SUSPECTS, _MOST_OUTLIERS = 16, 64  # tried in a round, with more while that pays; and the bound on that work
 
 # In nats a dimension: what the tags' deviations and the link may still gain at the end, and how far the beliefs may
@@ -44,6 +44,7 @@ class TagReading:
         self._history = [(0.0, model.propagation.noise_var)]
         self._round = self._changes = 0
         self._settled = self._searched = self._converged = False
+        self._has_payloads = scheme.payload_bytes > 0
         self._untried = None if scheme.payload_bytes else frame  # a Round leaves the tags no choice of scheme
         self._other: Scheme | None = None
 
@@ -53,13 +54,16 @@ class TagReading:
         if denoiser.searching:
             self._searched = model.propagation.beliefs.totals["change"].item() < _SEARCHED * model.size
         count = float(denoiser.tags.presences.sum())
-        denoiser.searching = not denoiser.searching or count - self._history[-1][0] > _FEW_NEW[model.is_crowded] * count
+        found_many = count - self._history[-1][0] > _FEW_NEW[model.is_crowded] * count
+        # Beside the fitting of a crowd's faults, a search costs little.
+        denoiser.searching = not denoiser.searching or found_many or (model.is_crowded and model.has_faults)
         errors_left = model.propagation.occasion_noise[~model.coordinates.erased].mean()
         self._history.append((count, model.propagation.noise_var + errors_left))
 
     def fit(self) -> None:
         model = self._model
-        model.follow_crowding()
+        if model.has_faults:  # they are fitted better in the coordinates that the next iteration will have
+            model.follow_crowding()
         model.update()
         quiet, gained = errors.is_quiet(model), 0.0
         loudest = np.sum(model.tags.gains**2, axis=1).max(initial=0) * model.coordinates.energy
@@ -71,8 +75,7 @@ class TagReading:
             model.replace(dropped, [])
             gained = math.inf
 
-        has_faults = model.deviations.any() or model.response.taps.any()
-        if len(model.occasions) and (has_faults or strong or self._round in _CHECKS):
+        if len(model.occasions) and (model.has_faults or strong or self._round in _CHECKS):
             gained += self._learn_faults()
         elif quiet:
             model.propagation.occasion_noise[:] = errors.known_errors(model)
@@ -136,9 +139,14 @@ class TagReading:
         return gained
 
     def _finds_the_same(self) -> bool:
-        """Whether two rounds, and so a search, have left the tags and about the noise as they were."""
-        counts, noises = np.transpose(self._history[-3:])
-        return len(counts) == 3 and np.ptp(counts) < 1 and np.ptp(noises) < 2 * _PROGRESS[1] * noises[-1]
+        """Whether two rounds, and so a search, have left the tags and about the noise as they were.
+
+        The stage for payloads fits a crowd again, and so can begin after one search that has added few.
+        """
+        is_handed_on = self._has_payloads and self._model.is_crowded and self._model.has_faults
+        counts, noises = np.transpose(self._history[-2 if is_handed_on else -3 :])
+        same = np.ptp(counts) < max(is_handed_on * _PROGRESS[0] / 2 * counts[-1], 1)
+        return self._round > 1 and same and np.ptp(noises) < 2 * _PROGRESS[1] * noises[-1]
 
     def _has_stalled(self) -> bool:
         if len(self._history) <= _STALLED:

@@ -20,6 +20,7 @@ from tbra.scheme.scheme import Scheme
 
 # A waveform, and its derivatives by a delay and by a stretch about the reply's middle.
 SHAPE, SHIFT, STRETCH = range(3)
+_ONE = 2**20
 
 
 class Replies(NamedTuple):
@@ -104,23 +105,24 @@ def synthesise(replies: Replies, mask: int, clock: float, delay: float, falling:
 
     `mask` has its edges, and `falling` is the sign of every other one: -1 for the reply itself.
     """
-    first = np.float32((WAIT_CHIPS * (1 + clock) + delay - replies.start) * STEPS_PER_CHIP)
-    period, middle = np.float32((1 + clock) * STEPS_PER_CHIP), np.float32(replies.middle - WAIT_CHIPS)
-    last = np.float32(len(replies.steps) - 1.001)
+    # Places among the steps are in fixed point, which leaves the floating-point units to the lanes.
+    first = np.int64((WAIT_CHIPS * (1 + clock) + delay - replies.start) * STEPS_PER_CHIP * _ONE)
+    period, middle = np.int64((1 + clock) * STEPS_PER_CHIP * _ONE), np.float32(replies.middle - WAIT_CHIPS)
+    last = (len(replies.steps) - 1) * _ONE - 1
     for block in range(shapes.shape[1]):
-        shape = shift = stretch = fill(0)
+        shape = between = shift = stretch = fill(0)
         edges, sign = mask, np.float32(1)
         while edges:
-            chip = np.float32(np.int32(trailing_zeros(edges)))
+            chip = np.int64(trailing_zeros(edges))
             edges &= edges - np.uint64(1)
-            place = min(max(first + chip * period, np.float32(0)), last)
-            row = np.int32(place)
+            row, part = divmod(np.uint64(min(max(first + chip * period, 0), last)), np.uint64(_ONE))
             before = load(replies.steps, (row, block))
-            slope = load(replies.steps, (row + 1, block)) - before
-            shape += sign * (before + (place - np.float32(row)) * slope)
-            shift += sign * slope
-            stretch += (sign * (chip - middle)) * slope
+            slope = sign * (load(replies.steps, (row + np.uint64(1), block)) - before)
+            shape += sign * before
+            between += np.float32(np.int32(part)) * slope
+            shift += slope
+            stretch += np.float32(chip) * slope
             sign *= np.float32(falling)
-        store(shapes, (SHAPE, block), shape)
+        store(shapes, (SHAPE, block), shape + between * (1 / _ONE))
         store(shapes, (SHIFT, block), shift * STEPS_PER_CHIP)
-        store(shapes, (STRETCH, block), stretch * STEPS_PER_CHIP)
+        store(shapes, (STRETCH, block), (stretch - middle * shift) * STEPS_PER_CHIP)
