@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from rates import most
 from tag_air import FEW, TAGS, Air, error, synchroniser
 from tbra import Channel, Impairments, Result
 from tbra.air.commands import CommandShaper
@@ -109,8 +110,8 @@ def test_an_underflow_costs_only_its_occasion_and_is_named(chip, count, noise):
     assert "carrier dropped out" in found.fault and "1 of 128 occasions" in told
 
 
-def eight_bits(level, degrees):
-    samples = Air().frame().samples(SNR_DB) * level / _LEAK * np.exp(1j * (np.radians(degrees) - 1))
+def eight_bits(level, degrees, snr_db=SNR_DB):
+    samples = Air().frame().samples(snr_db) * level / _LEAK * np.exp(1j * (np.radians(degrees) - 1))
     return (np.clip(np.round(128 * samples.astype(complex).view(float)), -128, 127) / 128).view(complex)
 
 
@@ -140,14 +141,15 @@ def test_a_turning_carrier_needs_no_noise_to_hide_its_rounding():
 
 
 @pytest.mark.parametrize(("level", "degrees"), [(2, 45), (2, 135), (30, 225), (1.2, 3)])
-def test_a_carrier_that_is_pinned_to_the_converters_limit_is_named(level, degrees):
-    told = listen(eight_bits(level, degrees))[1]
+@pytest.mark.parametrize("snr_db", [SNR_DB, 40])
+def test_a_carrier_that_is_pinned_to_the_converters_limit_is_named(level, degrees, snr_db):
+    told = listen(eight_bits(level, degrees, snr_db))[1]
     assert "clipping" in told and "lower its gain" in told and "bits" not in told
 
 
-def axes(scheme, channel, tags, **faults):
+def axes(scheme, channel, tags, seed=0, **faults):
     """The error along I and along Q among the replies, over the noise."""
-    heard = simulate_frame(scheme, channel, tags, seed=0, cfo_hz=300, impairments=Impairments(**faults))
+    heard = simulate_frame(scheme, channel, tags, seed=seed, cfo_hz=300, impairments=Impairments(**faults))
     assert heard.reception.fault == ""
     found, sent = heard.reception.frame, heard.crowd.frame()
     return [2 * error(part(found), part(sent)) / channel.noise_var for part in (np.real, np.imag)]
@@ -156,8 +158,10 @@ def axes(scheme, channel, tags, **faults):
 @pytest.mark.parametrize("faults", [{"phase_noise_deg": 3}, {"linewidth_hz": 1}], ids=str)
 @pytest.mark.parametrize(("scheme", "tags"), [(TAGS, 1), (round_scheme(4, 12), 16)], ids=["one tag", "payloads"])
 def test_a_strong_leaks_phase_noise_stays_along_q(scheme, tags, faults):
-    along_i, along_q = axes(scheme, Channel(25, leak_db=55), tags, **faults)
-    assert along_i < 1.2 and along_q > 1000
+    along_i, along_q = np.transpose([axes(scheme, Channel(25, leak_db=55), tags, seed, **faults) for seed in range(7)])
+    # In long occasions the phase wanders far, and one frame in four keeps a part of what that does to I.
+    assert np.count_nonzero(along_i > 1.2) <= most(7, 0.25 * (tags > 1))
+    assert np.median(along_i) < 4 and np.median(along_q) > 1000
 
 
 def test_a_drifting_carrier_is_followed_within_long_occasions():

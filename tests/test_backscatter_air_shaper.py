@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from rates import variance_error
 from tag_air import FEW, TAGS, Air, error, synchroniser
 from tbra import Channel, Impairments, SettingError, draw_crowd
 from tbra.air.formats import air_format
@@ -46,10 +47,10 @@ def test_the_links_snr_is_that_of_a_bit_and_its_noise_is_white_over_the_replies_
     sent = replies(64, TAGS)
     link = LinkStream(Link.physical(rate, 250e3, snr_db=5), seed=1)
     (found,) = synchroniser(TAGS, rate).push(link.push(shaper(rate, TAGS).shape(sent)))
-    assert found.noise_var == pytest.approx(0.316, rel=0.08)
+    assert found.noise_var == pytest.approx(0.316, rel=variance_error(128 * 20))
     lines = np.mean(np.abs(np.fft.fft(found.frame - sent)) ** 2, axis=0) / 304 / 8
     bands = (lines[1:85] + lines[:-85:-1]).reshape(6, 14).mean(axis=1) / 2  # up to 1.1 cycles a chip
-    assert bands == pytest.approx(0.316, rel=0.06)
+    assert bands == pytest.approx(0.316, rel=0.01 + variance_error(2 * 128 * 28))
 
 
 @pytest.mark.parametrize(

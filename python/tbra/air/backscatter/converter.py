@@ -11,6 +11,7 @@ CLIPPING = "the receiver was clipping"
 _NOISELESS = 2e-5  # of the largest sample: under the step of a 16-bit radio
 _LEAST_LEVELS = 4  # fewer are no sign of a converter
 _LEAST_FULL_SCALE = 126  # steps: no converter clips below that, however many values lie at the top
+_FULL_SCALES = 2 ** np.arange(7, 16)  # steps, of 8 to 16 bits
 # A step matters if it is within 60 dB of the carrier, as a tag can be.
 _MOST_STEPS = 1000
 # Rounding is a noise of its own only while other noise spreads the samples over the steps. Without that, the quiet
@@ -43,11 +44,7 @@ def examine(samples: np.ndarray, page: np.ndarray, noises: np.ndarray) -> Conver
     steps = np.array(
         [_step(np.hstack([edges, own[:, : edges.shape[1]]])) for edges, own in zip(page, samples, strict=True)]
     )
-    tops = np.abs(samples).max(axis=(1, 2))
-    clipped = any(
-        top > _LEAST_FULL_SCALE * step and is_clipped(own) and (noise**0.5 > _NOISELESS * top or is_pinned(own))
-        for own, top, step, noise in zip(samples, tops, steps, noises.max(axis=1), strict=True)
-    )
+    clipped = any(map(_clips, samples, steps, noises.max(axis=1)))
     carriers = np.median(np.hypot(*samples[..., : page.shape[2]].swapaxes(0, 1)), axis=1)
     best = int(np.argmax(carriers / np.sqrt(noises.sum(axis=1) + steps**2 + np.finfo(float).tiny)))
     is_coarse = carriers[best] < _MOST_STEPS * steps[best] and noises[best].mean() < _UNDITHERED * steps[best] ** 2 / 12
@@ -77,6 +74,17 @@ def too_few_bits(steps: float) -> str:
         f"the samples have too few bits: the carrier spans {steps:.0f} of the converter's steps, and the noise under "
         "half of one. Raise the receiver's gain as far as the carrier allows, or record more bits"
     )
+
+
+def _clips(samples: np.ndarray, step: float, noise: float) -> bool:
+    """Whether (2, n) samples with this step and this noise variance have met the converter's limit."""
+    tops = np.abs(samples).max(axis=1)
+    top = tops.max()
+    if top <= _LEAST_FULL_SCALE * step:
+        return False
+    if np.any(np.abs(top - step * _FULL_SCALES) < 1.5 * step):  # I may stand at the limit while Q is all but still
+        return is_clipped(samples[tops.argmax()])
+    return is_clipped(samples) and (noise**0.5 > _NOISELESS * top or is_pinned(samples))
 
 
 def _step(values: np.ndarray) -> float:

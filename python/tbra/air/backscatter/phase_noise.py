@@ -38,6 +38,7 @@ def linearise(rows: np.ndarray, leaks: np.ndarray, quiet: slice) -> None:
     lone = POINTS_PER_CHIP / 2 * (np.diff(phases[:, ::POINTS_PER_CHIP]).var(axis=1) - POINTS_PER_CHIP * walk)
     replies = np.maximum(crowd, lone[:, None])
     omegas = np.pi * np.arange(rows.shape[1]) / rows.shape[1]
+    omegas[0] = np.sqrt(3) / rows.shape[1]  # a walk from 0 has a mean of limited variance, and the replies have one too
     phases = fft.idct(fft.dct(phases) * walk / (walk + replies * omegas**2))
     rows[:] = level * (whole * np.exp(-1j * phases) + 1j * phases) - leaks[:, None]
 
