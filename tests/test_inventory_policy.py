@@ -156,8 +156,9 @@ def test_tags_that_can_never_be_read_are_counted(unreadable):
 
 
 def test_tags_that_ignore_their_acks_do_not_keep_the_reader_for_ever():
-    ending, found = Room(50, deaf_to_acks=2).inventory()
-    assert len(found) == 50 and "do not obey their Acks" in ending.reason
+    for seed in range(40):  # so that in some, the last frame fails to read one of them
+        ending, found = Room(50, seed, deaf_to_acks=2).inventory()
+        assert len(found) == 50 and "do not obey their Acks" in ending.reason
 
 
 def test_tags_with_one_payload_are_all_silenced():

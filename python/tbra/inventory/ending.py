@@ -39,6 +39,7 @@ class Referee:
         self._reads = self._repeated = 0
         self._fewest = math.inf  # tags left at the last progress
         self._fruitless: list[float] = []  # the tags left after each frame since then
+        self._read_again: list[int] = []  # and those that each frame of payloads has read though they were known
         self._turns = 0.0
 
     def lose(self, left: float) -> Ending | None:
@@ -59,7 +60,8 @@ class Referee:
         if is_stuck and not heard.is_silent:
             # Without IDs, a count is mostly interference, magnified by the small share that was asked.
             unread = statistics.median(self._fruitless) if heard.identified else min(self._fruitless)
-            return Ending(unread, _cause(heard, unread, are_weak))
+            deaf = len(heard.reads) if heard.is_clean else statistics.median_high(self._read_again or [0])
+            return Ending(unread, _cause(heard, unread, deaf, are_weak))
         return None
 
     def _count(self, command: Round, heard: Hearing, new: int, left: float) -> None:
@@ -69,9 +71,10 @@ class Referee:
         asked_all = command.probability == 1 and not command.hold
         self._quiet = self._quiet + 1 if asked_all and heard.is_clean else 0
         if new or (heard.reads and left < _PROGRESS * self._fewest):
-            self._fruitless, self.retries, self._turns, self._fewest = [], 0, 0.0, left
+            self._fruitless, self._read_again, self.retries, self._turns, self._fewest = [], [], 0, 0.0, left
         elif command.payload_bytes:
             self._fruitless.append(left)
+            self._read_again.append(len(heard.reads))
             self.retries += heard.devices > len(heard.reads)
             self._turns += command.probability
         elif not heard.is_silent:
@@ -83,9 +86,9 @@ class Referee:
         return min(max(math.ceil(math.log(_RISK, miss)), _LEAST_QUIET), _MOST_QUIET) if miss else _LEAST_QUIET
 
 
-def _cause(heard: Hearing, unread: float, are_weak: bool) -> str:
-    if heard.is_clean:
-        return f"{len(heard.reads)} tag(s) were read but do not obey their Acks, and may hide others"
+def _cause(heard: Hearing, unread: float, deaf: int, are_weak: bool) -> str:
+    if heard.is_clean or deaf > unread:
+        return f"{deaf} tag(s) were read but do not obey their Acks, and may hide others"
     if unread < 1:
         return f"something answers, but no tag can be counted: {heard.warning or 'it may be a very weak tag'}"
     cause = heard.warning or "their keys never hold, as when a tag's timing or format is not ours"
