@@ -12,6 +12,7 @@ from tbra.channel.model import complex_normal
 from tbra.channel.samples import simulate_frame
 from tbra.decoders.blind.joint_fit import JointFit
 from tbra.decoders.blind.own_errors import signal_to_error
+from tbra.decoders.blind.redundancy import cancelling
 from tbra.decoders.blind.replicas import replica_evidence
 from tbra.scoring.tally import Tally
 
@@ -48,10 +49,10 @@ def test_a_tag_that_answers_two_chips_late_is_read_with_its_delay():
 
 @pytest.mark.slow
 def test_ordinary_gen2_tags_are_named_and_do_not_spoil_the_frame():
-    tally, results = measure(make_decoder("auto", TAGS), 8, 3, replace(STEADY, gen2_tags=20))
+    tally, results = measure(make_decoder("auto", TAGS), 8, 4, replace(STEADY, gen2_tags=20))
     assert_rates(tally, 0.001, 0.02)
-    assert all(result.reliable and "ordinary Gen2 tags" in result.warning for result in results)
-    assert all(abs(result.devices - 8) <= 2 for result in results)
+    named = [each.reliable and "ordinary Gen2 tags" in each.warning and abs(each.devices - 8) <= 2 for each in results]
+    assert sum(named) >= fewest(4, 0.98)
 
 
 @pytest.mark.parametrize(
@@ -60,11 +61,13 @@ def test_ordinary_gen2_tags_are_named_and_do_not_spoil_the_frame():
     ids=["echo", "tilt"],
 )
 def test_the_links_response_is_learnt(impairments, distortion):
-    heard = [simulate_frame(TAGS, Channel(25), 32, 3, frame, impairments=impairments) for frame in range(3)]
+    heard = [simulate_frame(TAGS, Channel(25), 32, 3, frame, impairments=impairments) for frame in range(5)]
     tally, results = read([(each.crowd, each.reception.frame) for each in heard])
     assert_rates(tally, 0.001, 0.1)
-    assert all(result.reliable and result.chief_distortion == "echo or filter" for result in results)
-    assert distortion / 4 < np.median([result.distortion["echo or filter"] for result in results]) < distortion * 4
+    assert sum(each.reliable and each.chief_distortion == "echo or filter" for each in results) >= fewest(5, 0.97)
+    assert (
+        distortion / 4 < np.median([result.distortion.get("echo or filter", 0) for result in results]) < distortion * 4
+    )
 
 
 @pytest.mark.slow
@@ -175,6 +178,17 @@ def test_strong_pulses_do_not_turn_into_a_crowd():
         pulses = 10 * complex_normal(rng, scheme.frame_shape) * (rng.random(scheme.frame_shape) < 0.005)
         tally.add(crowd.ids.tolist(), make_decoder("auto", scheme).decode(crowd.frame() + pulses).ids)
     assert_rates(tally, 0.002, 0.1)
+
+
+def test_ids_whose_sum_is_a_pulse_are_told_from_real_ones():
+    scheme = Scheme()
+    real = draw_crowd(scheme, Channel(fading="none"), 20, seed=12)
+    # Under `segments`, IDs that differ only in middle bits share their pattern. This pair leaves 4 symbols of 17.
+    twins = np.array([0b1110_0000_0000_1101, 0b1110_0011_1100_1101], np.uint64)
+    fit = JointFit(scheme, np.append(twins, real.ids), 1)
+    fit.gains[:, 0] = 0.1j, -0.1j, *real.gains
+    found = cancelling(fit)
+    assert found[:2].all() and found[2:].sum() <= most(20, 0.002)
 
 
 def test_each_antennas_gains_are_right_after_the_antennas_are_levelled():

@@ -215,9 +215,8 @@ def test_a_burst_that_is_interfered_with_still_decodes(kind, snr_db, reference):
             : len(samples)
         ]
         samples = samples + pulses * np.sqrt(power / np.mean(np.abs(pulses) ** 2))
-    tally = decoded(samples, crowds)
-    assert tally.mer <= 0.08
-    assert tally.false_per_frame < 1
+    mer, false = (0.04, 0.13) if snr_db == 5 else (0.011 if "pulses" in kind else 0.003, 0.02)
+    assert_rates(decoded(samples, crowds), mer, false)
 
 
 @pytest.mark.parametrize("name", ["cpd", "dictionary"])

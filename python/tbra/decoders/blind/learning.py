@@ -8,6 +8,7 @@ import numpy as np
 
 from tbra.decoders.blind.explanation import Explanation
 from tbra.decoders.blind.interference import flagrant_pulses, power, tones_and_pulses
+from tbra.decoders.blind.redundancy import cancelling
 from tbra.decoders.blind.screening import shows_faults
 
 _MAX_PASSES = 5
@@ -24,6 +25,7 @@ _INFLATED = 5.0  # times its own evidence. A real device in a crowd reaches abou
 _LINK_ERROR = 0.01  # of the devices' power at that moment: an error this small may be the link's, and not a pulse
 _HARMLESS = 0.03  # of the residual's power: about what a noise estimate is off by anyway
 _TRUSTED = 160.0  # an ID whose energy is this many times the residual's power is no trace of interference
+_PULSE_LIKE = 1.2  # times the noise: the replicas of a stronger device would themselves pass for pulses
 _SHALLOW = 0.3  # of the detector's least noise. Cutting deeper would take away devices that it has yet to find.
 _CLEANING_PASSES = 6
 
@@ -149,10 +151,14 @@ def _clean(known: Explanation, link_error: float) -> bool:
         if link.interference.any() or power(tones_and_pulses(left.ravel(), power(left))) >= _HARMLESS * power(left)
     ]
     is_new, first_noise = not any(link.interference.any() for link in known.links), known.noise
-    # Weak false IDs soak up interference and hide it, so only strong ones are subtracted. Each pass takes
-    # the loudest part away, which lowers the bar for the next.
-    for _ in range(_CLEANING_PASSES if antennas else 0):
-        trusted = np.abs(known.fit.gains) ** 2 * known.scheme.energy > _TRUSTED * known.noise
+    if not antennas:
+        return False
+    # False IDs soak up interference and hide it, so only strong ones that do not cancel are subtracted. Each pass
+    # takes the loudest part away, which lowers the bar for the next.
+    imitating = cancelling(known.fit)
+    for _ in range(_CLEANING_PASSES):
+        trusted = np.abs(known.fit.gains) ** 2 > min(_TRUSTED / known.scheme.energy, _PULSE_LIKE) * known.noise
+        trusted[imitating] = False
         models = known.fit.model(known.fit.gains * trusted).reshape(len(known.links), -1)
         for antenna in antennas:
             link, model = known.links[antenna], models[antenna]
@@ -165,10 +171,10 @@ def _clean(known: Explanation, link_error: float) -> bool:
         known.undo_links()
         if abs(_gained(known, noise)) < _PROGRESS:
             break
-    if antennas and is_new and _gained(known, first_noise) < _PROGRESS:
+    if is_new and _gained(known, first_noise) < _PROGRESS:
         _forget_interference(known)  # it was the weak devices of a crowd, whose sum has peaks in its spectrum
         return False
-    return bool(antennas)
+    return True
 
 
 def _forget_interference(known: Explanation) -> None:

@@ -1,13 +1,16 @@
 """Sets of IDs that sum to zero. A detector can be sure of them all, as each undoes the rest."""
 
+import math
+
 import numpy as np
 
 from tbra.decoders.blind.joint_fit import JointFit
+from tbra.decoders.blind.replicas import BY_CHANCE
 from tbra.decoders.blind.selection import gram_matrix, select
 from tbra.scheme.scheme import indicator
 
 _REDUNDANT = 0.05  # an ID with less of its energy than this outside the span of the others
-_CANCELLED = 0.55  # of their energy, that opposite IDs leave. Two that differ in 4 symbols of 17 leave 0.47.
+_CANCELLED, _ALIKE = 0.45, 2.0  # of an ID, that others of up to this many times its power take away
 _FEW = 48  # IDs, which are all looked at
 # IDs. Above this, only patterns with three or more are looked at, as the cost is cubic. At a high SNR pairs are worth
 # more of it: no noise then loosens a set that cancels.
@@ -39,9 +42,13 @@ def needed(fit: JointFit, residual: np.ndarray, noise_var: float, cost: float) -
 
 
 def cancelling(fit: JointFit) -> np.ndarray:
-    """(K,): the IDs that nearly cancel the others of their pattern. What is left of such twins is a pulse."""
-    rows = fit.gains[..., None] * fit.symbols[:, None]
-    sums = np.zeros((fit.groups.max(initial=0) + 1, *rows.shape[1:]), complex)
-    np.add.at(sums, fit.groups, rows)
-    apart = np.bincount(fit.groups, np.sum(np.abs(rows) ** 2, axis=(1, 2)), len(sums))
-    return (np.sum(np.abs(sums) ** 2, axis=(1, 2)) < _CANCELLED * apart)[fit.groups]
+    """(K,): the IDs that others of about their strength mostly undo. What is left of such a set is a pulse."""
+    least = max(_CANCELLED, BY_CHANCE * math.sqrt(len(fit.ids) / fit.scheme.frame_length / 2))
+    if least > 1:  # in a crowd, chance does as much
+        return np.zeros(len(fit.ids), bool)
+    gram = gram_matrix(indicator(fit.occasions, fit.scheme.occasions), fit.symbols) / fit.scheme.energy
+    products = (fit.gains.conj() @ fit.gains.T).real
+    powers = products.diagonal() + 1e-30
+    # Row k: what each of those adds along ID k, as a share of it. For real devices the signs are random.
+    shares = gram * products / powers[:, None] * (powers < _ALIKE * powers[:, None]) - np.eye(len(gram))
+    return shares.sum(axis=1) < -least
