@@ -177,7 +177,8 @@ public:
     }
     int readStream(Stream *, void *const *buffers, size_t count, int &flags, long long &time, long) override {
         // GNU Radio sleeps for 250 ms after a time-out, which a real radio never gives while it runs.
-        for (const double deadline = now() + 1; receiver->is_waiting() && is_sending && now() < deadline;)
+        const double deadline = now() + 1;
+        while (receiver->is_waiting() && transmitter && !has_paused && now() < deadline)
             sleep_for(0.001);
         return receiver->read(buffers, count, flags, time);
     }
@@ -185,8 +186,8 @@ public:
         const auto *second = chains[SOAPY_SDR_TX] > 1 ? static_cast<const Sample *>(buffers[1]) : nullptr;
         if (second && std::any_of(second, second + count, [](Sample each) { return each != 0.f; }))
             settings.note("second_channel_sent");
-        is_sending = !(flags & SOAPY_SDR_END_BURST);
-        if (!is_sending && receiver && settings.number("follow") == 2) receiver->stop_following();
+        has_paused = flags & SOAPY_SDR_END_BURST;
+        if (has_paused && receiver && settings.number("follow") == 2) receiver->stop_following();
         return transmitter->write(static_cast<const Sample *>(buffers[0]), count, flags, time);
     }
     int readStreamStatus(Stream *, size_t &, int &flags, long long &, long microseconds) override {
@@ -242,7 +243,7 @@ private:
     double master_clock = model.master_clock;
     bool picks_clock = model.b200;
     std::mutex setup;
-    std::atomic<bool> is_sending{false};
+    std::atomic<bool> has_paused{false};
     std::atomic<size_t> chains[2] = {};  // that a B200 streams, by direction
     std::string clock_source = "internal", time_source = "internal";
     double clock_ahead = -1000;  // until it is set, the radio's time is not the host's
