@@ -8,6 +8,8 @@ from gnuradio import analog, blocks, gr, tbra
 
 from flow import Graph, post, source, tag, tensor_pdu
 from helpers import NOISELESS, ROOT, SCHEME, on_air, wait_until
+from rates import variance_error
+from receptions import MARKERS
 from tbra import draw_crowd
 
 
@@ -146,7 +148,7 @@ def test_settings_change_while_running():
     first, last = reports[0], reports[-1]
     assert (len(first["ids"]), first["cfo_hz"]) == (2, pytest.approx(0, abs=1))
     assert last["cfo_hz"] == pytest.approx(7e3, abs=5)
-    assert last["noise_var"] == pytest.approx(0.1, rel=0.2)
+    assert last["noise_var"] == pytest.approx(0.1, rel=variance_error(2 * MARKERS))
     assert np.abs(last["gains"]) == pytest.approx([3] * 5, rel=0.05)
 
 
@@ -194,6 +196,7 @@ def test_each_id_comes_with_its_probability():
     assert [meta["probability"] for meta, _ in pdus()] == pytest.approx(expected)
 
 
+@pytest.mark.exact_seeds
 def test_the_flowgraphs_in_the_manual_print_what_they_say(capsys):
     page = (ROOT / "docs/blocks.md").read_text("utf-8")
     programs, printed = zip(*re.findall(r"```python\n(.*?)```.*?```\n(.*?)```", page, re.DOTALL), strict=True)

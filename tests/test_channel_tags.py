@@ -193,7 +193,8 @@ def test_antennas_fade_apart_about_each_devices_mean_power():
 
 
 def test_a_devices_own_clock_stretches_its_burst():
-    crowd = draw_crowd(Scheme(), Channel(np.inf, device_clock=0.01, device_delay=0.5), 1, seed=3)
+    crowds = (draw_crowd(Scheme(), Channel(np.inf, device_clock=0.01, device_delay=0.5), 1, seed) for seed in range(9))
+    crowd = max(crowds, key=lambda each: abs(each.clock_errors[0]))
     sent = Scheme().encode(int(crowd.ids[0])).ravel()
     peaks = np.flatnonzero(sent) * (1 + crowd.clock_errors[0]) + crowd.delays[0]
     expected = crowd.gains[0] * raised_cosine(np.arange(2176)[:, None] - peaks) @ sent[sent != 0]

@@ -10,6 +10,7 @@ import zmq
 
 from flow import to_python
 from helpers import cli, free_port, lines, refusal, summary, tally_of
+from rates import assert_rates, mean_error, most
 from tbra_cli.findings import REMEDIES
 
 
@@ -18,7 +19,7 @@ def test_loopback_without_options_ends_on_a_summary():
     assert (rows["frames"], rows["sent"]) == ("10", "1280")
     assert int(rows["decoded"]) + int(rows["missed"]) == 1280
     assert float(rows["MER"]) == pytest.approx(int(rows["missed"]) / 1280, abs=1e-4)
-    assert float(rows["MER"]) < 0.08
+    assert int(rows["missed"]) <= most(1280, 0.046)
     assert {"false", "throughput", "time a frame"} <= rows.keys()
 
 
@@ -39,10 +40,8 @@ def test_the_seed_decides_the_run():
 
 
 def test_loopback_tells_the_papers_receiver_what_it_needs():
-    frames = lines(
-        cli("loopback", "--decoder", "cpd-paper", "--devices", 3, "--snr", 25, "--frames", 2, "--json").stdout
-    )
-    assert [each["ids"] for each in frames] == [each["sent"] for each in frames]
+    crowds = ["--devices", 3, "--snr", 25, "--frames", 8]
+    assert_rates(tally_of(lines(cli("loopback", "--decoder", "cpd-paper", *crowds, "--json").stdout)), 0.03, 0.1)
 
 
 def test_overload_brings_a_warning():
@@ -60,22 +59,25 @@ def test_lost_bursts_are_explained_by_the_commands_own_options():
 def test_a_cheap_radio_gives_clean_frames_and_a_remedy():
     done = cli("loopback", "--cheap-radio", "--devices", 4, "--snr", "30dB", "--frames", 3)
     rows = summary(done)
-    assert (rows["missed"], rows["false"]) == ("0", "0 (0.00 a frame)")
+    assert int(rows["missed"]) <= most(12, 0.0025) and rows["false"] == "0 (0.00 a frame)"
     assert rows["to raise it"] == REMEDIES[rows["signal to distortion"].partition("from ")[2]]
     assert done.stdout.count("[SDR ") == 3
 
 
 def test_a_fault_is_named_at_its_size():
     frames = lines(
-        cli("loopback", "--phase-noise", "6deg", "--devices", 16, "--snr", 30, "--frames", 2, "--json").stdout
+        cli("loopback", "--phase-noise", "6deg", "--devices", 16, "--snr", 30, "--frames", 16, "--json").stdout
     )
-    assert [frame["distortion"] for frame in frames] == ["phase noise or drift"] * 2
-    assert [frame["sdr_db"] for frame in frames] == pytest.approx([-20 * np.log10(np.radians(6))] * 2, abs=1.5)
+    assert [frame["distortion"] for frame in frames] == ["phase noise or drift"] * 16
+    # The phase is slow, so each frame has its own share of it.
+    sdr_db = np.mean([frame["sdr_db"] for frame in frames])
+    assert sdr_db == pytest.approx(-20 * np.log10(np.radians(6)), abs=0.7 + mean_error(1.3, 16))
 
 
 @pytest.mark.parametrize("air", [["burst"], ["backscatter", "--line-code", "manchester", "--leak", "30dB"]])
 def test_antennas_are_recorded_and_replayed_together_or_alone(air):
     run = ["--air", *air, "--antennas", 2, "--mapping", "crc", "--devices", 6, "--snr", 25, "--frames", 1]
+    run += ["--fading", "rician"]
     (live,) = lines(cli("loopback", *run, "--record", "take", "--json").stdout)
     (both,) = lines(cli("decode", "take", "--json").stdout)
     (second,) = lines(cli("decode", "take", "--channel", 1, "--json").stdout)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from helpers import SCHEME, measure
-from rates import assert_calibrated, assert_rates, most, variance_error
+from rates import assert_calibrated, assert_rates, fewest, most, variance_error
 from tbra import Channel, Scheme, draw_crowd, make_decoder
 from tbra.channel.model import complex_normal
 from tbra.scoring.tally import Tally
@@ -55,7 +55,7 @@ def test_a_fault_is_undone_and_named_with_its_level(name, cause):
         assert (result.reliable, result.chief_distortion) == (True, cause)
         tally.add(crowd.ids.tolist(), result.ids)
         errors_db.append(result.sdr_db - sdr_db)
-    assert_rates(tally, 0, 0.2 * (cause == "tones or pulses"))
+    assert_rates(tally, 0, 0.2 if cause == "tones or pulses" else 0.01)
     # The devices' own gains and carrier offsets take up a part of the fault, and most of a phase that bends slowly.
     assert -2 < np.median(errors_db) < (10 if cause == "phase noise or drift" else 4)
 
@@ -64,12 +64,12 @@ def test_a_fault_is_undone_and_named_with_its_level(name, cause):
 @pytest.mark.parametrize("cause", ["echo or filter", "phase noise or drift"])
 def test_one_strong_device_stays_one(name, cause):
     spoiled = 0
-    for number in range(6):
+    for number in range(10):
         crowd, frame, _ = distorted(cause, 1, 40, number)
         result = make_decoder(name).decode(frame)
         assert crowd.ids[0] in result.ids
         spoiled += (len(result.ids), result.devices, result.reliable) != (1, 1, True)
-    assert spoiled <= most(6, 0.05 * (cause == "phase noise or drift"))
+    assert spoiled <= most(10, 0.05 if cause == "phase noise or drift" else 0.003)
 
 
 @both
@@ -113,8 +113,8 @@ def test_a_crowd_whose_replicas_cancel_is_still_found():
     ],
 )
 def test_past_what_can_be_tracked_there_are_few_false_ids_and_a_cause(name, devices, channel, cause, false):
-    tally, results = measure(make_decoder(name, CRC), devices, 2, channel)
-    assert all(not result.reliable and cause in result.warning for result in results)
+    tally, results = measure(make_decoder(name, CRC), devices, 5, channel)
+    assert sum(not result.reliable and cause in result.warning for result in results) >= fewest(5, 0.95)
     assert_rates(tally, 1, false)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from helpers import SCHEME, measure
-from rates import assert_rates
+from rates import assert_rates, most
 from tbra import Channel, Scheme, draw_crowd, make_decoder
 from tbra.channel.model import complex_normal
 from tbra.compute.jit import kernel
@@ -132,11 +132,9 @@ def hypotheses(power):
     return sets, np.linalg.inv(covariances), np.linalg.slogdet(covariances)[1]
 
 
-# The weights of the hypotheses show only where a device is in doubt, as it is at gains near 1.
-@pytest.mark.parametrize("antennas", [1, 2])
-@pytest.mark.parametrize("gains", [[], [0.8], [1.0], [1.1], [3], [2, 1.5j], [3, -2, 1.2j]])
-def test_the_denoiser_agrees_with_a_sum_over_all_hypotheses(gains, antennas):
-    ids, odds, power, rng = IDS, 0.01, 4.0, np.random.default_rng(4)
+def denoiser_errors(gains, antennas, rng):
+    """The denoiser's largest error against a sum over all hypotheses, in units of what is usual for each result."""
+    ids, odds, power = IDS, 0.01, 4.0
     fades = np.array([gains, np.conj(gains)[::-1] / 2])[:antennas]
     signals = fades @ SYMBOLS[[3, 25, 11][: len(gains)]] + complex_normal(rng, (antennas, 17))
     sets, inverses, log_determinants = hypotheses(power)
@@ -157,12 +155,23 @@ def test_the_denoiser_agrees_with_a_sum_over_all_hypotheses(gains, antennas):
     )
     posteriors = posteriors.ravel()[:26]
     # IDs too unlikely for a node of their own count among the devices, but not in the probabilities.
-    assert np.all(posteriors <= exact + 0.01)
-    assert np.all(posteriors >= exact - 0.1)
-    assert np.allclose(posteriors[exact > 0.2], exact[exact > 0.2], atol=0.04)
-    assert devices == pytest.approx(exact.sum(), abs=0.06)
-    assert variance == pytest.approx(exact_variance, abs=0.25)
-    assert np.allclose(error[:, 0, :17] + 1j * error[:, 1, :17], mean_error, atol=0.1)
+    return max(
+        np.max(posteriors - exact) / 0.01,
+        np.max((exact - posteriors) / np.where(exact > 0.2, 0.04, 0.1)),
+        abs(devices - exact.sum()) / 0.06,
+        abs(variance - exact_variance) / 0.25,
+        np.abs(error[:, 0, :17] + 1j * error[:, 1, :17] - mean_error).max() / 0.1,
+    )
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_the_denoiser_agrees_with_a_sum_over_all_hypotheses(antennas):
+    # The weights of the hypotheses show only where a device is in doubt, as it is at gains near 1.
+    crowds, rng = [[], [0.8], [1.0], [1.1], [3], [2, 1.5j], [3, -2, 1.2j]], np.random.default_rng(4)
+    errors = np.array([denoiser_errors(gains, antennas, rng) for gains in 6 * crowds])
+    # The search leaves unlikely sets out. Where the noise makes one of them likely, it errs by more.
+    assert np.median(errors) < 0.6 / antennas
+    assert np.count_nonzero(errors > 1) <= most(len(errors), 0.13 if antennas == 1 else 0.05)
 
 
 def as_complex(lanes):

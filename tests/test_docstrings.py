@@ -15,6 +15,7 @@ MODULES = sorted(
 )
 
 
+@pytest.mark.exact_seeds
 @pytest.mark.parametrize("module", MODULES)
 def test_the_examples_print_what_they_say(module, monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")

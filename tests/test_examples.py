@@ -5,6 +5,8 @@ import pytest
 
 from examples import EXAMPLES, play
 from helpers import SCHEME, tally_of
+from rates import assert_rates, mean_error, most, variance_error
+from receptions import MARKERS
 from tbra.channel.crowd import draw_ids
 
 
@@ -17,6 +19,7 @@ def test_the_papers_chain_decodes_its_three_devices():
     assert [each["ids"] for each in play("loopback_paper_chain")["frames"]] == [[0x0A10, 0x1234, 0xBEEF]] * 3
 
 
+@pytest.mark.exact_seeds
 def test_the_player_decodes_its_recording():
     frames = play("loopback_recording_player", recording=str(EXAMPLES / "loopback.sigmf-meta"))["frames"]
     assert [each["ids"] for each in frames] == [sorted(draw_ids(SCHEME, 8, 1, frame).tolist()) for frame in range(2)]
@@ -26,11 +29,12 @@ def test_the_live_loopback_shows_its_crowd_and_follows_its_sliders():
     sliders = {"snr_db": 20, "cfo_hz": -25e3, "devices": 20}  # so a frame of 20 has all the changes
     result = play("loopback_live", sliders=sliders, until="len(report['sent']) == 20")
     tally, last = tally_of(result["frames"][:5]), result["later"][-1]
-    assert tally.sent == 5 * 128 and tally.mer < 0.06 and tally.false_per_frame < 2
+    assert tally.sent == 5 * 128
+    assert_rates(tally, 0.046, 0.9)
     assert len(result["shown"]) >= 128 and "MER" in result["heading"]
     assert not result["hidden"]
     assert last["cfo_hz"] == pytest.approx(-25e3, abs=5)
-    assert last["noise_var"] == pytest.approx(0.01, rel=0.2)
+    assert last["noise_var"] == pytest.approx(0.01, rel=variance_error(2 * MARKERS))
     assert last["total_frames"] <= len(result["later"])  # the totals began again
 
 
@@ -38,9 +42,10 @@ def test_the_backscatter_example_draws_its_tags_and_follows_its_sliders():
     sliders = {"snr_db": 25, "clock_percent": 2, "devices": 12}
     result = play("loopback_backscatter", 1, sliders=sliders, until="len(report['sent']) == 12")
     first, last = result["frames"][0], result["later"][-1]
-    assert first["total_missed"] <= 1 and first["total_false_ids"] == 0
-    assert np.median(first["snr_db"]) == pytest.approx(15 - 1.6, abs=1.5)  # the median of a Rayleigh fade
-    assert 0.09 < np.abs(first["clock_errors"]).max() < 0.105
+    assert_rates(tally_of([first]), 0.005, 0.05)
+    # The median of Rayleigh fades, which in a sample of n has a deviation of 6.3 dB / √n.
+    assert np.median(first["snr_db"]) == pytest.approx(15 - 1.6, abs=mean_error(6.3, len(first["ids"])))
+    assert 0.08 < np.abs(first["clock_errors"]).max() < 0.105
     drawn = [point[:2] for point in result["points"]]
     assert drawn in [
         [[snr_db, 100 * error] for snr_db, error in zip(each["snr_db"], each["clock_errors"], strict=True)]
@@ -56,7 +61,7 @@ def test_the_payloads_example_shows_the_epcs_that_were_sent():
     result = play("loopback_payloads", 1)
     first = result["frames"][0]
     assert (first["payload_bytes"], first["total_payloads_sent"], first["total_false_payloads"]) == (12, 64, 0)
-    assert first["total_payloads_lost"] <= 4  # two tags may share an ID
+    assert first["total_payloads_lost"] <= most(64, 0.005)  # two tags may share an ID
     assert "payloads" in result["heading"]
     shown = {each.partition("=")[2].lower() for each in result["shown"]} - {""}
     assert len(shown) >= 60

@@ -197,6 +197,7 @@ def test_simulated_tags_miss_their_share_of_rounds_and_acks():
 
 
 @pytest.mark.slow
+@pytest.mark.exact_seeds
 def test_the_manuals_example_prints_what_it_says(capsys):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/inventory.md").read_text(), re.DOTALL)
     exec(code, {})

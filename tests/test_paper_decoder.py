@@ -3,9 +3,10 @@ import pytest
 
 import oracle
 from helpers import SCHEME
-from rates import fewest
+from rates import assert_rates, fewest
 from tbra import Channel, Scheme, SettingError, draw_crowd, make_decoder
 from tbra.decoders import paper
+from tbra.scoring.tally import Tally
 
 PAPERS_SCHEMES = [Scheme(), Scheme(weights=(4, 2, 2)), Scheme((16, 8), (4, 2))]
 
@@ -52,8 +53,11 @@ def test_a_crowd_decodes_as_in_the_paper_and_sic_helps():
 
 @pytest.mark.parametrize("scheme", [Scheme(id_bits=32), Scheme(id_bits=64), Scheme(mapping="crc")])
 def test_long_ids_and_the_crc_mapping_decode_at_any_scale(scheme):
-    crowd = draw_crowd(scheme, Channel(20, fading="none"), 4, seed=3)
-    assert make_decoder("cpd-paper", scheme).decode(1e-5 * crowd.frame(), 1e-12, 4).ids == sorted(crowd.ids.tolist())
+    tally, decoder = Tally(), make_decoder("cpd-paper", scheme)
+    for frame in range(6):
+        crowd = draw_crowd(scheme, Channel(20, fading="none"), 4, 3, frame)
+        tally.add(crowd.ids.tolist(), decoder.decode(1e-5 * crowd.frame(), 1e-12, 4).ids)
+    assert_rates(tally, 0.01, 0.04, together=2)  # it takes two devices that share a pattern for one
 
 
 def test_its_parameters_take_effect():

@@ -12,6 +12,7 @@ from gnuradio import blocks, gr, zeromq
 from flow import to_python
 from helpers import SCHEME, cli, free_port, lines, refusal, run, start, summary, tally_of, wait_until
 from radio_bench import HACKRF_LEAD, command, noise_for, noted, receive, scored, transmit, write_air
+from rates import assert_rates, fewest, mean_error, most
 from tbra import Impairments
 from tbra.air.formats import air_format
 from tbra.channel.crowd import draw_ids
@@ -27,8 +28,9 @@ def test_transmit_into_receive_matches_the_loopback(radio_env, radio):
     received, rows = tally_of(lines(done.stdout)), summary(done)
     looped = lines(cli("loopback", "--devices", 64, "--seed", 5, "--frames", 20, "--json").stdout)
     assert (received.frames, received.sent) == (16, 64 * 16)
-    assert abs(received.mer - tally_of(looped[3:10] + looped[11:]).mer) <= 0.015
-    assert received.false_per_frame < 1
+    direct = tally_of(looped[3:10] + looped[11:])  # the same crowds in other noise: half of the misses are others
+    assert abs(received.missed - direct.missed) <= mean_error(((received.missed + direct.missed) / 2) ** 0.5, 1)
+    assert_rates(received, 0.042, 0.3)
     assert (rows["overflows"], rows["dropped frames"]) == ("1, which cut 1 burst(s)", "0")
     assert rows["lost bursts"].startswith("1,")
     assert float(rows["MER"]) == pytest.approx(received.mer, abs=1e-4)
@@ -55,9 +57,10 @@ def test_a_cable_between_cheap_radios_gives_no_false_id(radio_env):
     faults = {"impairments": Impairments.cheap_radio(), "rms": amplitude, "noise": noise_for(30, amplitude)}
     frames = lines(receive(radio_env, "usrp", "--frames", 6, "--json", **faults).stdout)
     tally = scored(frames, 16)
-    assert (tally.frames, tally.false_ids) == (6, 0)
-    assert tally.missed <= 1
-    assert all(frame["reliable"] and 14 < frame["sdr_db"] < 18 for frame in frames)
+    assert tally.frames == 6
+    assert_rates(tally, 0.0025, 0.005)
+    assert sum(frame["reliable"] for frame in frames) >= fewest(6, 0.99)
+    assert 14 < np.median([frame["sdr_db"] for frame in frames]) < 18
 
 
 def test_two_channels_of_a_usrp_find_what_has_faded_at_one_and_are_recorded(radio_env):
@@ -66,9 +69,8 @@ def test_two_channels_of_a_usrp_find_what_has_faded_at_one_and_are_recorded(radi
         receive(radio_env, "usrp", "--channel", "0,1", "--frames", 4, "--json", "--record", "take", **link).stdout
     )
     second = lines(receive(radio_env, "usrp", "--channel", 1, "--frames", 4, "--json", **link).stdout)
-    assert scored(both, 128).missed <= 2
-    assert scored(both, 128).false_ids <= 1
-    assert 20 <= scored(second, 128).missed <= 40
+    assert_rates(scored(both, 128), 0.002, 0.1)
+    assert fewest(512, 0.046) <= scored(second, 128).missed <= most(512, 0.046)
     assert [each["ids"] for each in lines(cli("decode", "take", "--json").stdout)] == [each["ids"] for each in both]
 
 

@@ -7,6 +7,7 @@ import pytest
 
 from helpers import lines, refusal, summary, tally_of
 from radio_bench import HACKRF_LEAD, command, noted, receive, transmit
+from rates import assert_rates
 
 TAGS = ["--air", "backscatter", "--mapping", "crc"]
 
@@ -22,8 +23,8 @@ def test_a_second_radio_reads_the_tags_that_transmit_plays(radio_env, sender, li
     assert "carrier stays on the air" in done.stderr
     link = {"noise": 1e-3, "cfo": 21e3, "ppm": 23, "skip": HACKRF_LEAD * (sender == "hackrf")}
     tally = tally_of(lines(receive(radio_env, listener, *TAGS, "--expect", 0, "--frames", 2, "--json", **link).stdout))
-    assert (tally.sent, tally.false_ids) == (32, 0)
-    assert tally.missed <= 1
+    assert tally.sent == 32
+    assert_rates(tally, 0.01, 0.01)
 
 
 def test_with_no_devices_transmit_only_pages_on_an_unbroken_carrier(radio_env):
@@ -41,8 +42,8 @@ def test_one_usrp_pages_and_listens(radio_env, tags):
     options = [*TAGS, "--page", *tags, "--expect", 3, "--devices", sum(tags), "--frames", 2, "--json"]
     done = receive(radio_env, "usrp", *options, follow=1, noise=2e-3, scale=0.5)
     tally = tally_of(lines(done.stdout))
-    assert (tally.frames, tally.sent, tally.false_ids) == (2, 2 * sum(tags), 0)
-    assert tally.missed <= 1
+    assert (tally.frames, tally.sent) == (2, 2 * sum(tags))
+    assert_rates(tally, 0.005, 0.01)
     assert "carrier stays on the air" in done.stderr
     assert "does not hop" in done.stderr
     assert noted("VGA")[-1] == noted("AMP")[-1] == 0

@@ -27,6 +27,7 @@ def test_the_commands_run():
         assert "Traceback" not in run("bash", "-c", command, env=env).stderr
 
 
+@pytest.mark.exact_seeds
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_python_prints_what_its_comments_say(page):
     code = "".join(blocks(page, "python"))

@@ -104,7 +104,8 @@ def test_intervals_cover_the_truth_even_when_errors_come_in_bunches(frames, rate
         for missed in bunch * rng.binomial(100 // bunch, rate, frames):
             row.add(int(missed), 0, 0.0)
         uncovered += not row.mer[1] <= rate <= row.mer[2]
-    assert uncovered <= most(400, 0.05)
+    # A lone frame cannot show that its errors are just two bunches. With both, 9 times in 100, it has lost every ID.
+    assert uncovered <= most(400, 0.09 if frames == 1 else 0.05)
 
 
 @pytest.mark.parametrize("bunch", [1, 10])

@@ -60,7 +60,7 @@ def test_lists_and_ranges_make_one_row_a_point():
 
 
 def test_every_receiver_runs():
-    rows = sweep(grid(RECEIVERS, [0, 3], channels=[Channel(30, "none")], frames=2))
+    rows = sweep(grid(RECEIVERS, [0, 1], channels=[Channel(30, "none")], frames=2))  # two may collide in ALOHA
     assert [(row.frames, row.missed) for row in rows] == [(2, 0)] * 2 * len(RECEIVERS)
 
 

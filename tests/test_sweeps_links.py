@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from helpers import cli, refusal
+from rates import assert_rates, fewest, mean_error, most, variance_error
 from tbra import Channel, Impairments, Result, Scheme, SettingError, draw_crowd
 from tbra.scheme.rounds import round_scheme
 from tbra.study import Point, grid, plot, read_results, sweep
@@ -24,7 +25,8 @@ def frames_heard(point_settings, numbers):
 def test_an_ideal_link_costs_next_to_nothing():
     points = grid("dictionary", 64, impairments=[None, Impairments()], frames=20)
     direct, through = sweep(points, workers=1)
-    assert through.mer[0] == pytest.approx(direct.mer[0], abs=0.01)
+    # The crowds are the same and the noise is not: about half of the misses are of other devices.
+    assert abs(through.missed - direct.missed) <= mean_error(((through.missed + direct.missed) / 2) ** 0.5, 1)
     assert (through.lost_frames, through.reliable_frames) == (0, 20)
 
 
@@ -32,10 +34,12 @@ def test_an_ideal_link_costs_next_to_nothing():
 @pytest.mark.parametrize("antennas", [1, 2])
 def test_samples_have_the_channels_noise(air, antennas):
     settings = {"devices": 0, "scheme": Scheme(air=air), "channel": Channel(10, antennas=antennas)}
-    (direct,), (through,) = (frames_heard(settings | {"impairments": each}, [0]) for each in (None, Impairments()))
+    direct, through = (np.array(frames_heard(settings | {"impairments": x}, range(6))) for x in (None, Impairments()))
     assert through.shape == direct.shape
     # A tag's rows pass a filter, which takes some of the noise above the replies' band.
-    assert np.var(through) / np.var(direct) == pytest.approx(0.96 if air == "backscatter" else 1, abs=0.05)
+    assert np.var(through) / np.var(direct) == pytest.approx(
+        0.96 if air == "backscatter" else 1, abs=0.015 + variance_error(direct.size)
+    )
 
 
 def test_a_frame_does_not_depend_on_the_frames_before_it():
@@ -56,7 +60,7 @@ def test_every_fault_and_offset_is_an_option_and_a_column():
 
 def test_a_fault_shows_in_the_error_rate_and_a_lost_frame_misses_all_its_ids():
     faults = [Impairments(), Impairments(linewidth_hz=300)]
-    clean, wandering = sweep(grid("genie", 8, channels=Channel(30, "none"), impairments=faults, frames=2), workers=1)
+    clean, wandering = sweep(grid("genie", 8, channels=Channel(30, "none"), impairments=faults, frames=20), workers=1)
     assert clean.missed == 0 < wandering.missed
     near, far = sweep(grid("genie", 8, channels=Channel(30, "none"), cfo_hz=[0, 400e3], frames=2), "a.csv", workers=1)
     assert near.point.impairments == Impairments()
@@ -73,15 +77,16 @@ def test_overloaded_frames_are_counted_as_unreliable():
 def test_a_second_antenna_finds_devices_that_faded_at_the_first():
     cli("sweep", "--mapping", "crc", "--devices", 64, "--antennas", "1,2", "--frames", 10, "--out", "a.csv")
     one, two = read_results("a.csv")
-    assert two.missed <= 4 and one.missed >= 14
+    assert two.missed <= most(640, 0.001) < fewest(640, 0.033) <= one.missed
 
 
 def test_tags_bear_a_clock_error_that_bursts_do_not():
     formats = ["--air", "burst,backscatter", "--line-code", "manchester", "--device-clock", "5%", "--snr", 20]
     cli("sweep", *formats, "--mapping", "crc", "--channel", "samples", "--devices", 8, "--frames", 2, "--out", "a.csv")
     bursts, tags = read_results("a.csv")
-    assert (tags.point.scheme.line_code, tags.missed, tags.false_ids) == ("manchester", 0, 0)
-    assert bursts.missed >= 14
+    assert tags.point.scheme.line_code == "manchester"
+    assert_rates(tags, 0.002, 0.01)
+    assert bursts.missed >= fewest(16, 0.95)
 
 
 @pytest.mark.parametrize(

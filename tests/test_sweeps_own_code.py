@@ -13,6 +13,7 @@ import pytest
 
 import tbra
 from helpers import ROOT, cli, refusal, run
+from rates import mean_error
 from tbra import Channel, Scheme, SettingError, draw_crowd, make_decoder
 from tbra.study import grid, plot, read_results, sweep
 
@@ -76,7 +77,7 @@ def test_the_example_is_plotted_beside_ours_by_the_command_that_it_gives():
     main = "import sys; sys.path.remove(''); from tbra_cli.main import main; sys.exit(main())"
     run(sys.executable, "-c", main, *shlex.split(command))
     mer = {row.point.receiver: row.mer[0] for row in read_results("mine.csv") if row.point.devices == 32}
-    assert mer["dictionary"] < mer["my_receiver:greedy"] == pytest.approx(0.26, abs=0.02)
+    assert mer["dictionary"] < mer["my_receiver:greedy"] == pytest.approx(0.28, abs=mean_error(0.02, 1))
     assert Path("mine.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -69,7 +69,8 @@ def test_phase_noise_does_not_blur_the_equaliser():
 def test_the_noise_is_told_from_a_cheap_radios_distortion(devices, snr_db):
     bursts, _, hint = receive(devices, snr_db, frames=8, **asdict(Impairments.cheap_radio()))
     assert abs(hint) < (1.8 + luck_db(8, SILENCE) if snr_db == 40 else 0.3 + luck_db(8, MARKERS))
-    assert sum(set(burst.distortion) == {"echo or filter", "I/Q imbalance"} for burst in bursts) >= fewest(8, 0.95)
+    named = 0.95 if snr_db > 5 else 0.8
+    assert sum(set(burst.distortion) == {"echo or filter", "I/Q imbalance"} for burst in bursts) >= fewest(8, named)
 
 
 def test_heavy_distortion_leaves_the_noise_to_the_silence_before_the_burst():

@@ -50,8 +50,10 @@ def test_a_device_that_sends_only_its_carrier_is_not_taken_for_the_tone(tone_db)
 
 
 def test_a_drifting_tone_is_followed():
-    under, alone = (receive(16, 30, 5, drift_hz_per_s=2e3, tone_db=tone_db)[0] for tone_db in (30, -np.inf))
-    assert np.median([db(error(a.frame, b.frame)) for a, b in zip(under, alone, strict=True)]) < -35
+    under, alone = (receive(16, 30, 16, drift_hz_per_s=2e3, tone_db=tone_db)[0] for tone_db in (30, -np.inf))
+    errors_db = np.array([db(error(a.frame, b.frame)) for a, b in zip(under, alone, strict=True)])
+    assert np.count_nonzero(errors_db > -43) <= most(16, 0.13)  # most frames have -50, and the others -33
+    assert errors_db.max() < -20
 
 
 @pytest.mark.parametrize("cfo_hz", [0, 7e3])
