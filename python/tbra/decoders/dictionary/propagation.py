@@ -117,10 +117,11 @@ class Propagation:
         """
         least_uncertainty, least_change, most_devices, idle = math.inf, math.inf, 0.0, 0
         for _ in range(most_iterations):
+            change = self._last_change
             if (iterate or self.iterate)(slack):
                 return True
             # At first the uncertainty falls while the changes stay large. At the end it is the other way round.
-            idle += 1
+            idle += _PROGRESS * self._last_change <= change  # changes that grow again come before a breakthrough
             if self.uncertainty < _PROGRESS * least_uncertainty:
                 least_uncertainty, idle = self.uncertainty, 0
             if self._last_change < least_change / 2:

@@ -79,7 +79,8 @@ class Tracker:
         """The first two searches come before the slopes' spread is known."""
         is_fast = math.sqrt(self.variance) * self._scheme.frame_length >= _FAST
         is_clearer = self._propagation.uncertainty < _CLEARER * self._searched_under
-        return self._iterations > _WAIT and (self._searches < 2 or (is_fast and is_clearer))
+        is_worth_it = is_clearer or not self._propagation.is_unexplained
+        return self._iterations > _WAIT and (self._searches < 2 or (is_fast and is_worth_it))
 
     def _search(self) -> bool:
         """Start to track devices that turn too fast for the propagation to find. Returns whether there are any."""
