@@ -14,7 +14,7 @@ from tbra.decoders.dictionary.tree import MAX_DEPTH, Tree, denoise, make_tree
 # The root's children that are searched. The wide search takes twice as long. It pays only where a pattern's IDs are
 # easily confused. While the views change by more than _UNSETTLED nats a dimension, half of either does as well.
 _NARROW, _WIDE, _UNSETTLED = 2, 4, 0.15
-_SATURATED = 0.3  # of the patterns: at a tenth, four IDs in five are still right
+_SATURATED = 0.08  # of the patterns: at a tenth, one ID in five is false
 _FEW_IDS = 100  # in the mean pattern
 
 
