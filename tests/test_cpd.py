@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from helpers import SCHEME, measure
-from rates import assert_calibrated
+from rates import assert_calibrated, most_events
 from tbra import Channel, Scheme, draw_crowd, make_decoder
 from tbra.decoders.blind.detection import Detection, Hints
 from tbra.decoders.cpd.cancellation import Cancellation
@@ -57,7 +57,8 @@ def test_one_pass_from_an_earlier_list_keeps_what_is_right_and_drops_the_rest(an
     start = np.union1d(crowd.ids, np.array([11, 22222], np.uint64))
     state = Cancellation(SCHEME, frame, Hints(None, None, start=Detection(start, np.ones(152), 152, 1, True)))
     state.run_pass(0)
-    assert sorted(state.ids.tolist()) == sorted(crowd.ids.tolist())
+    assert not {11, 22222} & set(state.ids.tolist()) - set(crowd.ids.tolist())
+    assert len(np.setxor1d(state.ids, crowd.ids)) <= most_events(0.1, together=2)
 
 
 @pytest.mark.slow

@@ -65,9 +65,7 @@ def test_the_links_response_is_learnt(impairments, distortion):
     tally, results = read([(each.crowd, each.reception.frame) for each in heard])
     assert_rates(tally, 0.001, 0.1)
     assert sum(each.reliable and each.chief_distortion == "echo or filter" for each in results) >= fewest(5, 0.97)
-    assert (
-        distortion / 4 < np.median([result.distortion.get("echo or filter", 0) for result in results]) < distortion * 4
-    )
+    assert 1 / 4 < np.median([each.distortion.get("echo or filter", 0) for each in results]) / distortion < 4
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rates import fewest, mean_error, most
+from rates import fewest, mean_error, most, most_events
 from tbra import Channel, Scheme, SettingError, draw_crowd
 from tbra.study import Point, Row
 from tbra.study.receivers.baselines import BASELINES
@@ -79,8 +79,9 @@ def test_equal_energy_gives_one_replica_the_energy_of_eight():
 
 
 def test_the_genie_parts_devices_only_while_they_are_fewer_than_the_occasions():
-    few, many = (measured("genie", devices, 4, channel=Channel(40)).mer[0] for devices in (32, 256))
-    assert few < 0.05 < 0.5 < many
+    few, many = (measured("genie", devices, 8, channel=Channel(40)) for devices in (32, 256))
+    assert few.missed <= most_events(0.02 * few.sent, together=2)  # it cannot part two that share a pattern
+    assert many.mer[0] > 0.5
 
 
 def test_the_bound_is_the_likeliest_id_for_each_device_alone():

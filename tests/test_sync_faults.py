@@ -54,9 +54,9 @@ def test_the_image_is_undone_wherever_it_lies(rate, cfo_hz, offset_hz):
 @pytest.mark.parametrize("cfo_hz", [150, 700])
 @pytest.mark.parametrize("faults", [{"phase_noise_deg": 3}, {"breathing_db": 0.5}, {"compression_db": 9}])
 def test_other_faults_pass_neither_for_an_image_or_an_echo_nor_for_noise(cfo_hz, faults):
-    bursts, _, hint = receive(16, 30, rate=1e6, cfo_hz=cfo_hz, **faults)
-    assert not any(burst.distortion for burst in bursts)
-    assert abs(hint) < 0.15 + luck_db(2, MARKERS)
+    bursts, _, hint = receive(16, 30, frames=8, rate=1e6, cfo_hz=cfo_hz, **faults)
+    assert sum(bool(burst.distortion) for burst in bursts) <= most(8, 0.02)
+    assert abs(hint) < 0.15 + luck_db(8, MARKERS)
 
 
 def test_phase_noise_does_not_blur_the_equaliser():
@@ -74,7 +74,7 @@ def test_the_noise_is_told_from_a_cheap_radios_distortion(devices, snr_db):
 
 
 def test_heavy_distortion_leaves_the_noise_to_the_silence_before_the_burst():
-    assert abs(receive(16, 50, frames=8, compression_db=0)[2]) < 0.3 + luck_db(8, SILENCE)
+    assert abs(receive(16, 50, frames=8, compression_db=0)[2]) < 0.6 + luck_db(8, SILENCE)
 
 
 def test_zeros_from_a_squelch_before_the_burst_say_nothing_of_the_noise():

@@ -87,7 +87,7 @@ class Referee:
 
 
 def _cause(heard: Hearing, unread: float, deaf: int, are_weak: bool) -> str:
-    if heard.is_clean or deaf > unread:
+    if heard.is_clean or deaf > unread / 2:
         return f"{deaf} tag(s) were read but do not obey their Acks, and may hide others"
     if unread < 1:
         return f"something answers, but no tag can be counted: {heard.warning or 'it may be a very weak tag'}"
