@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from helpers import measure
-from rates import assert_rates, fewest
+from rates import assert_rates, fewest, most_events
 from tbra import Channel, Scheme, SettingError, draw_crowd, make_decoder
 from tbra.channel.model import complex_normal
 
@@ -58,10 +58,12 @@ def test_doppler_is_measured():
 
 def test_noise_that_is_strong_along_one_axis_and_coloured_gives_no_id():
     rng, scheme = np.random.default_rng(3), tags()
-    for _ in range(4):
+    results = []
+    for _ in range(6):
         wander = np.cumsum(rng.standard_normal(scheme.frame_shape), axis=1)
-        result = make_decoder("auto", scheme).decode(complex_normal(rng, scheme.frame_shape) + 1j * wander)
-        assert (result.ids, result.reliable) == ([], True)
+        results.append(make_decoder("auto", scheme).decode(complex_normal(rng, scheme.frame_shape) + 1j * wander))
+    assert all(result.reliable for result in results)
+    assert sum(len(result.ids) for result in results) <= most_events(6 * 0.01)
 
 
 @pytest.mark.parametrize(

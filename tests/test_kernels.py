@@ -30,7 +30,8 @@ def test_the_resampler_is_a_convolution():
 @pytest.mark.parametrize("antennas", [1, 3])
 def test_the_decomposition_recovers_planted_factors(antennas):
     rng, ids = np.random.default_rng(0), [513, 9000, 31337, 60000]
-    planted = SCHEME.patterns(ids), rng.standard_normal((4, 2 * antennas)), SCHEME.symbols(ids)
+    gains = np.exp(2j * np.pi * rng.random((4, antennas))).view(float)
+    planted = SCHEME.patterns(ids), gains, SCHEME.symbols(ids)
     symbols, occasions = als.decompose(SCHEME, np.einsum("kn,ka,kt->nat", *planted), 16, np.ones(3), rng)
     for own, sent in zip(SCHEME.occasions_of(ids), SCHEME.symbols(ids), strict=True):
         found = max(symbols[(occasions == own).all(axis=1)], key=np.linalg.norm)
@@ -53,7 +54,9 @@ def test_the_symbols_update_converges_to_ridge_least_squares():
 def test_selection_ends_where_no_move_raises_the_exact_likelihood(members, antennas):
     rng = np.random.default_rng(members)
     atoms = rng.choice([-1.0, 1.0], (8, 12))
-    signal = 2 * atoms[[1, 4, 6]].T @ complex_normal(rng, (3, *antennas)) + complex_normal(rng, (12, *antennas))
+    signal = 2 * atoms[[1, 4, 6]].T @ np.exp(2j * np.pi * rng.random((3, *antennas))) + complex_normal(
+        rng, (12, *antennas)
+    )
     chosen, gains, margins = select(atoms @ atoms.T, atoms @ signal, members, 4.0, 3.0)
 
     def score(*toggled):

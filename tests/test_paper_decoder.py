@@ -3,7 +3,7 @@ import pytest
 
 import oracle
 from helpers import SCHEME
-from rates import assert_rates, fewest
+from rates import assert_rates, fewest, most
 from tbra import Channel, Scheme, SettingError, draw_crowd, make_decoder
 from tbra.decoders import paper
 from tbra.scoring.tally import Tally
@@ -63,7 +63,7 @@ def test_long_ids_and_the_crc_mapping_decode_at_any_scale(scheme):
 def test_its_parameters_take_effect():
     frame = draw_crowd(SCHEME, Channel(), 12, seed=1).frame()
     rushed = make_decoder("cpd-paper", min_sweeps=1, max_load=0, max_passes=1).decode(frame, 0.316, 12)
-    assert len(rushed.ids) < 3
+    assert len(rushed.ids) <= most(12, 0.1)  # where it would find 11
 
 
 def test_it_says_which_hints_it_needs():

@@ -81,13 +81,16 @@ def test_the_rates_follow_from_the_counts():
 def test_payloads_are_counted_by_tag_even_where_two_tags_share_an_id(told):
     scheme = round_scheme(7, 12)
     known, expected = SentFrames(), ExpectedFrames(scheme, 9, 1000 if told else None)
-    ids, payloads = draw_ids(scheme, 1000, 9, 5).tolist(), draw_payloads(scheme, 1000, 9, 5)
+    # Untold, the number of tags shows only by the last one's ID, which must be its own.
+    frames = (draw_ids(scheme, 1000, 9, frame).tolist() for frame in range(9))
+    frame, ids = next((frame, ids) for frame, ids in enumerate(frames) if ids.count(ids[-1]) == 1)
+    payloads = draw_payloads(scheme, 1000, 9, frame)
     read = dict(zip(ids, map(bytes, payloads), strict=True))
     clashes = 1000 - len(read)
     unread, wrong, missed = [each for each in ids if ids.count(each) == 1][:3]
     read |= {unread: None, wrong: bytes(12)}
     del read[missed]
-    known.add(5, ids, payloads)
+    known.add(frame, ids, payloads)
     for truth in (known, expected):
         sent = truth.score(read, read.values())
         assert set(zip(sent, truth.last_payloads, strict=True)) == set(zip(ids, map(bytes, payloads), strict=True))

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import tbra
-from helpers import ROOT, cli, refusal, run
-from rates import mean_error
+from helpers import ROOT, cli, measure, refusal, run
+from rates import assert_rates, mean_error
 from tbra import Channel, Scheme, SettingError, draw_crowd, make_decoder
 from tbra.study import grid, plot, read_results, sweep
 
@@ -115,8 +115,9 @@ def test_objects_run_too_and_a_function_gets_the_frame_as_it_was_drawn():
 
 def test_a_class_declares_its_hints_limits_and_settings():
     assert make_decoder("Mine:Told", confidence=0.75).decode(Scheme().encode(1), devices=2).ids == [192, 193]
-    (sent,) = draw_crowd(Scheme(id_bits=8), Channel(), 1, 0).ids
-    points = grid("Mine:Told", 1, Scheme(id_bits=8), confidences=[sent / 256, 0.5], frames=1)
+    drawn = ((seed, draw_crowd(Scheme(id_bits=8), Channel(), 1, seed).ids[0]) for seed in range(99))
+    seed, sent = next(each for each in drawn if each[1] > 128)
+    points = grid("Mine:Told", 1, Scheme(id_bits=8), confidences=[sent / 256, 0.5], frames=1, seed=seed)
     assert [row.missed for row in sweep(points, workers=1)] == [0, 1]
     with pytest.raises(SettingError, match="from 0 to 9"):
         grid("Mine:Told", 10)
@@ -204,8 +205,8 @@ def test_the_word_decoder_leads_to_the_right_option():
 def test_our_decoders_read_a_users_mapping(decoder, air):
     scheme = Scheme(mapping="Mine:Low", air=air)
     assert scheme.word_indices([100]).tolist() == [[16, 4, 4]]
-    crowd = draw_crowd(scheme, Channel(20, "none"), 8, 0)
-    assert make_decoder(decoder, scheme).decode(crowd.frame()).ids == sorted(crowd.ids.tolist())
+    # This mapping uses only 84 patterns, so that devices often share one.
+    assert_rates(measure(make_decoder(decoder, scheme), 8, 4, Channel(20, "none"))[0], 0.005, 0.02)
 
 
 def test_a_mapping_that_is_defined_anew_is_not_served_the_old_ones_tables():

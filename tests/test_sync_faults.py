@@ -74,7 +74,7 @@ def test_the_noise_is_told_from_a_cheap_radios_distortion(devices, snr_db):
 
 
 def test_heavy_distortion_leaves_the_noise_to_the_silence_before_the_burst():
-    assert abs(receive(16, 50, frames=8, compression_db=0)[2]) < 0.6 + luck_db(8, SILENCE)
+    assert abs(receive(16, 50, frames=8, compression_db=0)[2] - 1) < luck_db(8, SILENCE)  # the pulses reach into it
 
 
 def test_zeros_from_a_squelch_before_the_burst_say_nothing_of_the_noise():
