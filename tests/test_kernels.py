@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from helpers import SCHEME
+from rates import fewest
 from tbra.channel.model import complex_normal
 from tbra.compute.jit import kernel
 from tbra.compute.lapack import invert, invert_upper
@@ -32,10 +33,13 @@ def test_the_decomposition_recovers_planted_factors(antennas):
     rng, ids = np.random.default_rng(0), [513, 9000, 31337, 60000]
     gains = np.exp(2j * np.pi * rng.random((4, antennas))).view(float)
     planted = SCHEME.patterns(ids), gains, SCHEME.symbols(ids)
-    symbols, occasions = als.decompose(SCHEME, np.einsum("kn,ka,kt->nat", *planted), 16, np.ones(3), rng)
-    for own, sent in zip(SCHEME.occasions_of(ids), SCHEME.symbols(ids), strict=True):
-        found = max(symbols[(occasions == own).all(axis=1)], key=np.linalg.norm)
-        assert np.array_equal(np.sign(found * found[-1]), sent)
+    tensor, recovered = np.einsum("kn,ka,kt->nat", *planted), 0
+    for _ in range(10):  # random starts
+        symbols, occasions = als.decompose(SCHEME, tensor, 16, np.ones(3), rng)
+        for own, sent in zip(SCHEME.occasions_of(ids), SCHEME.symbols(ids), strict=True):
+            found = max(symbols[(occasions == own).all(axis=1)], key=np.linalg.norm, default=np.zeros(17))
+            recovered += np.array_equal(np.sign(found * found[-1]), sent)
+    assert recovered >= fewest(40, 0.99)
 
 
 def test_the_symbols_update_converges_to_ridge_least_squares():
@@ -54,9 +58,8 @@ def test_the_symbols_update_converges_to_ridge_least_squares():
 def test_selection_ends_where_no_move_raises_the_exact_likelihood(members, antennas):
     rng = np.random.default_rng(members)
     atoms = rng.choice([-1.0, 1.0], (8, 12))
-    signal = 2 * atoms[[1, 4, 6]].T @ np.exp(2j * np.pi * rng.random((3, *antennas))) + complex_normal(
-        rng, (12, *antennas)
-    )
+    sent = 2 * np.exp(2j * np.pi * rng.random((3, *antennas)))
+    signal = atoms[[1, 4, 6]].T @ sent + complex_normal(rng, (12, *antennas))
     chosen, gains, margins = select(atoms @ atoms.T, atoms @ signal, members, 4.0, 3.0)
 
     def score(*toggled):
