@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from helpers import measure
 from rates import assert_rates, fewest, most
+from helpers import measure
 from tbra import Channel, Impairments, Scheme, draw_crowd, make_decoder
 from tbra.channel.model import complex_normal
 from tbra.channel.samples import simulate_frame
@@ -136,6 +136,15 @@ def test_a_burst_of_nothing_but_keyed_interference_gives_no_id(mapping):
     result = make_decoder("auto", scheme).decode(keyed + 0.07 * complex_normal(rng, keyed.shape))
     assert (result.ids, result.reliable) == ([], False)
     assert "interference" in result.warning
+
+
+@pytest.mark.slow
+def test_an_interferer_at_many_antennas_is_given_up_without_a_search_for_faults(monkeypatch):
+    monkeypatch.setattr("tbra.decoders.blind.burst_reading.learn_faults", lambda _: pytest.fail("it searched"))
+    rng, scheme = np.random.default_rng(13), Scheme(mapping="crc")
+    frame = complex_normal(rng, (8, 1, 1)) * rng.choice([-1.0, 1.0], scheme.frame_shape)
+    result = make_decoder("auto", scheme).decode(frame + 0.04 * complex_normal(rng, frame.shape))
+    assert (result.ids, result.reliable) == ([], False)
 
 
 @pytest.mark.slow

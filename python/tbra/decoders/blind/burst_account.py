@@ -46,7 +46,7 @@ def account(known: Explanation, found: Detection, noise_hint: float) -> Account:
     left = float(np.array([leftover(each, known.freedom()) for each in known.residual]) @ (1 / known.noise))
     is_noise = negligible or (left <= _HARMLESS_LEFTOVER * snrs.max(initial=0) and _are_named(known, found, detected))
     mapping = other_mapping(known) if not is_noise or _in_pieces(known) else ""
-    is_junk = not (negligible or _beats_interference(known))
+    is_junk = not negligible and worth(known) < _LEAST_WORTH
     if mapping or is_junk:
         is_noise, probabilities = False, np.zeros(len(snrs))
     listed = Result(
@@ -81,17 +81,17 @@ def _evidence(known: Explanation, more_noise: float) -> np.ndarray:
     return replica_evidence(gained, left[fit.occasions], 1 + more_noise, len(known.noise) * symbols)
 
 
-def _beats_interference(known: Explanation) -> bool:
-    """Whether the IDs shorten the frame's description by about what naming them takes.
+def worth(known: Explanation) -> float:
+    """By how many times what naming them takes the IDs shorten the frame's description; infinite if by far.
 
     There are so many IDs to choose from that some will fit any signal which is not white noise.
     """
     snrs, antennas = known.snrs(), len(known.noise)
     cost = np.sum(antennas * np.log1p(snrs / antennas) - math.log(prior_odds(len(snrs), known.scheme.id_bits)))
-    if known.scheme.frame_length * np.sum(np.log(1 / known.noise)) > 3 * cost and known.is_ideal():
-        return True
+    if not cost or (known.scheme.frame_length * np.sum(np.log(1 / known.noise)) > 3 * cost and known.is_ideal()):
+        return math.inf
     gained = description_length(known.undone) - description_length(known.residual)
-    return gained + BY_CHANCE * math.sqrt(cost) >= _LEAST_WORTH * cost
+    return (gained + BY_CHANCE * math.sqrt(cost)) / cost
 
 
 def _are_named(known: Explanation, found: Detection, detected: np.ndarray) -> bool:

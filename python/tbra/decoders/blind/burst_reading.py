@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tbra.decoders.blind.burst_account import account, other_mapping
+from tbra.decoders.blind.burst_account import account, other_mapping, worth
 from tbra.decoders.blind.detection import Detection, Hints
 from tbra.decoders.blind.explanation import Explanation
 from tbra.decoders.blind.interference import flagrant_pulses
 from tbra.decoders.blind.joint_fit import JointFit
-from tbra.decoders.blind.learning import learn_faults, suspect_offsets, without_spurious
+from tbra.decoders.blind.learning import learn_faults, suspect_offsets, without_interference, without_spurious
 from tbra.decoders.blind.overfitting import is_overfitted
 from tbra.decoders.blind.verdict import Account
 from tbra.scheme.scheme import Scheme
@@ -100,6 +100,9 @@ class BurstReading:
     def _improved(self, stalled: bool, may_track: bool) -> Explanation | None:
         """The explanation to detect with next, if there is a better one. `may_track` if offsets are yet to be tried."""
         known, found = self._known, self._found
+        may_be_junk = len(found.ids) > known.scheme.occasions and (len(known.links) > 1 or not found.converged)
+        if may_be_junk and worth(known) < 1:
+            return without_interference(known)  # neither offsets nor a link make devices look like that
         better = None if stalled else learn_faults(known)
         if not may_track:
             return better

@@ -51,6 +51,13 @@ def learn_faults(known: Explanation) -> Explanation | None:
     return trial if power(trial.residual) < power(known.heard) else None  # faults fitted to false IDs can add power
 
 
+def without_interference(known: Explanation) -> Explanation | None:
+    """For IDs that are junk: the explanation less tones and pulses, if those are most of what is left of the frame."""
+    trial = known.copy()
+    _clean(trial, 0.0)
+    return trial if power(trial.undone) < power(known.undone) / 2 else None
+
+
 def suspect_offsets(known: Explanation) -> None:
     """Take the devices to have offsets of their own, and what seemed interference for the traces of those."""
     known.offsets.suspect(known.scheme.frame_length)

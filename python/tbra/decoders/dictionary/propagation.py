@@ -121,7 +121,8 @@ class Propagation:
             if (iterate or self.iterate)(slack):
                 return True
             # At first the uncertainty falls while the changes stay large. At the end it is the other way round.
-            idle += _PROGRESS * self._last_change <= change  # changes that grow again come before a breakthrough
+            # Changes that grow again come before a breakthrough.
+            idle += not (self.is_unexplained and _PROGRESS * self._last_change > change)
             if self.uncertainty < _PROGRESS * least_uncertainty:
                 least_uncertainty, idle = self.uncertainty, 0
             if self._last_change < least_change / 2:
