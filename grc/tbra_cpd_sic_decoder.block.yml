@@ -81,7 +81,7 @@ documentation: |-
   Decodes tensor PDUs by decomposition and cancellation, for bursts with IDs of any length. cpd needs to be told nothing. cpd-paper is the paper's receiver. It is slow, and must be told the number of devices, and the noise variance unless Frame Sync measures it.
 
   Confidence: an ID is reported if its probability is above this. Higher gives fewer false IDs and more missed ones.
-  Workers: frames decoded at once; 0 is one for each core, at most 8.
+  Workers: frames decoded at once, each in a process; 0 is a thread on each core, at most 8.
   Drop frames when behind: Yes behind a radio. No holds up the source instead, and loses nothing.
 
   ids: one PDU for each ID: its bytes, big-endian, with id, frame, gain, snr_db, probability, its frame's reliable and warning, and rx_time if the radio gave one.

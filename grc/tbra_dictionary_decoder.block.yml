@@ -52,7 +52,7 @@ documentation: |-
   Decodes tensor PDUs by message passing over every possible ID, for bursts or tags with IDs of up to 20 bits. It is the fastest and best decoder, and needs to be told nothing.
 
   Confidence: an ID is reported if its probability is above this. Higher gives fewer false IDs and more missed ones.
-  Workers: frames decoded at once; 0 is one for each core, at most 8.
+  Workers: frames decoded at once, each in a process; 0 is a thread on each core, at most 8.
   Drop frames when behind: Yes behind a radio. No holds up the source instead, and loses nothing.
 
   ids: one PDU for each ID: its bytes, big-endian, with id, frame, gain, snr_db, probability, its frame's reliable and warning, its payload if the frame has them, and rx_time if the radio gave one.

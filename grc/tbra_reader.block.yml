@@ -117,7 +117,7 @@ documentation: |-
   Decoder: auto is dictionary for IDs of up to 20 bits, otherwise cpd. cpd-paper is the paper's receiver. It is slow, and must be told the number of devices, and the noise variance unless Frame Sync measures it. Only dictionary reads tags. Type module:name for your own.
   Settings: for your own decoder, a dictionary of its keyword arguments.
   Confidence: an ID is reported if its probability is above this. Higher gives fewer false IDs and more missed ones.
-  Workers: frames decoded at once; 0 is one for each core, at most 8.
+  Workers: frames decoded at once, each in a process; 0 is a thread on each core, at most 8.
   Drop frames when behind: Yes behind a radio. No holds up the source instead, and loses nothing.
   Antennas: the channels of one radio, on one clock. Each has an input.
 

@@ -11,6 +11,8 @@ from helpers import NOISELESS, ROOT, SCHEME, on_air, wait_until
 from rates import variance_error
 from receptions import MARKERS
 from tbra import draw_crowd
+from tbra.compute.threads import available_cores
+from tbra.scheme.rounds import round_scheme
 
 
 @pytest.mark.parametrize(
@@ -86,6 +88,18 @@ def test_results_do_not_depend_on_the_scheduler_or_the_workers():
     assert len(whole) == 6
     assert essence(loopback(32, 6, most_items=97, workers=3)) == whole
     assert essence(loopback(32, 6, most_items=4099)) == whole
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(available_cores() < 2, reason="one core gets no processes")
+def test_several_workers_decode_in_other_processes(monkeypatch):
+    monkeypatch.setattr("tbra.decoders.base.Decoder.decode", lambda *_: pytest.fail("it was decoded here"))
+    scheme = round_scheme(3, 2)
+    graph, reader = Graph(), tbra.reader(tbra.Scheme(air="backscatter"), workers=2, confidence=0.9)
+    graph.connect(tbra.crowd(scheme, 1, tbra.Channel(30, "none"), frames=3), tbra.burst_shaper(scheme), reader)
+    reports = graph.reports(reader)
+    graph.finish()
+    assert [[len(payload) for payload in each["payloads"]] for each in reports] == [[2]] * 3
 
 
 def test_a_long_stream_ends_with_every_frame_delivered_in_order():

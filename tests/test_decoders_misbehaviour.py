@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rates import assert_rates, fewest, most
 from helpers import measure
+from rates import assert_rates, fewest, most
 from tbra import Channel, Impairments, Scheme, draw_crowd, make_decoder
 from tbra.channel.model import complex_normal
 from tbra.channel.samples import simulate_frame

@@ -1,8 +1,9 @@
-"""The processes in which several workers decode."""
+"""The processes in which several workers decode, and the threads that share one frame."""
 
 import os
 import signal
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 
 from helpers import run, wait_until
 from tbra.compute.processes import Processes
+from tbra.compute.threads import share, team, team_size
 
 
 @pytest.fixture
@@ -51,3 +53,13 @@ def test_they_end_with_a_program_that_is_killed_and_do_not_run_its_script():
     assert done.stderr == ""
     command = Path(f"/proc/{int(done.stdout)}/cmdline")
     wait_until(lambda: not (command.exists() and command.read_bytes()))
+
+
+def test_a_team_works_at_once_and_keeps_the_jobs_order():
+    both = threading.Barrier(2, timeout=100)
+    with team(2):
+        assert share(lambda job: (both.wait(), 10 * job)[1], range(6)) == [0, 10, 20, 30, 40, 50]
+        with pytest.raises(ZeroDivisionError):
+            share(lambda job: 1 / job, [1, 0, 2])
+    assert team_size() == 1
+    assert share(lambda _: threading.get_ident(), range(3)) == [threading.get_ident()] * 3

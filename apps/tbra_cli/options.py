@@ -83,7 +83,7 @@ def add_decoder(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--decoder", default="auto", metavar="NAME", help=text)
     text = "report IDs whose probability is above this: higher gives fewer false and more missed (default 0.5)"
     group.add_argument("--confidence", type=float, metavar="P", help=text)
-    text = "frames decoded at once (default: one a core, at most 8)"
+    text = "frames decoded at once, each in a process (default: a thread on each core, at most 8)"
     group.add_argument("--workers", type=int, default=0, metavar="W", help=text)
     group.add_argument("--json", action="store_true", help="write one JSON object a frame to standard output")
 

@@ -1,1 +1,1 @@
-"""Numba, LAPACK, SIMD lanes and threads."""
+"""Numba, LAPACK, SIMD lanes, threads and processes."""

@@ -110,7 +110,7 @@ def serve() -> None:
         while True:
             work = pickle.load(sys.stdin.buffer)
             try:
-                answer = work(), None
+                answer: tuple[object, Exception | None] = work(), None
             except Exception as error:
                 answer = None, error
             answers.write(pickle.dumps(answer))

@@ -15,7 +15,8 @@ _lock = threading.Lock()
 _users = 0
 _limit = ExitStack()
 
-_Job, _Done = TypeVar("_Job"), TypeVar("_Done")
+_Job = TypeVar("_Job")
+_Done = TypeVar("_Done")
 _team: ContextVar[tuple[int, ThreadPoolExecutor | None]] = ContextVar("team", default=(1, None))
 
 

@@ -115,7 +115,8 @@ def synthesise(replies: Replies, mask: int, clock: float, delay: float, falling:
         while edges:
             chip = np.int64(trailing_zeros(edges))
             edges &= edges - np.uint64(1)
-            row, part = divmod(np.uint64(min(max(first + chip * period, 0), last)), np.uint64(_ONE))
+            place = min(max(int(first + chip * period), 0), last)
+            row, part = divmod(np.uint64(place), np.uint64(_ONE))
             before = load(replies.steps, (row, block))
             slope = sign * (load(replies.steps, (row + np.uint64(1), block)) - before)
             shape += sign * before
