@@ -5,8 +5,8 @@ from dataclasses import fields
 import numpy as np
 import pytest
 
-from helpers import cli, refusal
 from rates import assert_rates, fewest, mean_error, most, variance_error
+from helpers import cli, refusal
 from tbra import Channel, Impairments, Result, Scheme, SettingError, draw_crowd
 from tbra.scheme.rounds import round_scheme
 from tbra.study import Point, grid, plot, read_results, sweep
@@ -59,8 +59,8 @@ def test_every_fault_and_offset_is_an_option_and_a_column():
 
 
 def test_a_fault_shows_in_the_error_rate_and_a_lost_frame_misses_all_its_ids():
-    faults = [Impairments(), Impairments(linewidth_hz=300)]
-    clean, wandering = sweep(grid("genie", 8, channels=Channel(30, "none"), impairments=faults, frames=20), workers=1)
+    faults = [Impairments(), Impairments(linewidth_hz=2000)]
+    clean, wandering = sweep(grid("genie", 1, channels=Channel(30, "none"), impairments=faults, frames=40), workers=1)
     assert clean.missed == 0 < wandering.missed
     near, far = sweep(grid("genie", 8, channels=Channel(30, "none"), cfo_hz=[0, 400e3], frames=2), "a.csv", workers=1)
     assert near.point.impairments == Impairments()

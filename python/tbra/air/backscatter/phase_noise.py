@@ -13,6 +13,7 @@ from tbra.scheme.line_code import POINTS_PER_CHIP
 _SIGNIFICANT = 4  # standard errors, by which Q must change more than I does
 _HARMLESS = 0.1  # of the noise
 _ALONG_Q = 30  # times as much as I, that Q must change for its axis to be measured
+_RANGE = 1e-6  # of the replies' power: smaller changes are what the filters leave of them
 _LAG = 4 * POINTS_PER_CHIP  # over which the quiet time's changes are measured
 
 
@@ -44,7 +45,7 @@ def linearise(rows: np.ndarray, leaks: np.ndarray, quiet: slice) -> None:
 
     # I/Q imbalance tilts the phase's axis, which would leave the same noise in I as in Q.
     changes = rows[:, quiet][:, _LAG:] - rows[:, quiet][:, :-_LAG]
-    if np.mean(changes.imag**2) > _ALONG_Q * np.mean(changes.real**2):
+    if np.mean(changes.imag**2) > _ALONG_Q * (np.mean(changes.real**2) + _RANGE * np.var(rows.real)):
         rows *= np.complex64(np.exp(-0.5j * np.angle(-np.mean(changes**2))))
 
 
