@@ -17,7 +17,7 @@ _ERASED = 100.0  # the noise of an occasion that was lost, in a frame whose powe
 def known_errors(model: TagModel) -> np.ndarray:
     """(N,): the variance of the errors that are expected in each occasion before its residual is seen."""
     unit, count = model.coordinates.energy / model.dimensions, model.scheme.occasions
-    powers = np.sum(model.tags.gains**2, axis=1).repeat(model.scheme.replicas)
+    powers = np.einsum("kc,kc->k", model.tags.gains, model.tags.gains).repeat(model.scheme.replicas)
     errors = _LEAST_ERROR * unit * np.bincount(model.occasions.ravel(), powers, count)
     for outlier in model.outliers:
         errors[outlier.occasions] += OUTLIER_ERROR * unit * np.sum(outlier.tag.gains**2)

@@ -31,6 +31,7 @@ class TagModel:
         tags: the K candidates that are likelier to be there than not, as of the last `update`.
         occasions: (K, replicas): theirs.
         outliers: the tags that are not in their own occasions.
+        put_in: the entries that `replace` has added, once for each time.
         residual: (N, C, W): what all of those leave.
         dimensions, size: the complex dimensions of an occasion, and of the frame.
     """
@@ -47,6 +48,7 @@ class TagModel:
         self.size = scheme.occasions * self.dimensions
         self.tags, self.occasions, self.residual = self.denoiser.tags, self.entries.occasions[:0], self.coordinates.rows
         self.outliers: list[Outlier] = []
+        self.put_in: list[int] = []
         self._replies, self._faults = np.zeros((2, *self.residual.shape), np.float32)
         self._directions: np.ndarray | None = None
 
@@ -115,6 +117,7 @@ class TagModel:
         which = np.flatnonzero(listed.presences > FOUND)[dropped]
         listed.presences[which] = listed.probabilities[which] = 0
         for tags in added:
+            self.put_in += tags.entries.tolist()
             self.denoiser.tags = joined(self.denoiser.tags, tags)
             means[tags.patterns] += mean_replies(tags, weights)
         self.denoiser.searching = True

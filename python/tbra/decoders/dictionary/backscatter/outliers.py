@@ -118,7 +118,11 @@ class Hypotheses:
         if earlier or self._outliers or self._regular:
             model.replace(~self._kept | self._doubted, self._regular)
             errors.count_errors(model, errors.occasion_cavities(model), np.zeros(len(self._noise)))
-        return np.count_nonzero(~self._kept) + len(self._regular) + abs(len(self._outliers) - len(earlier))
+        changes = abs(len(self._outliers) - len(earlier))
+        # Tags that the denoiser has thrown out before would go to and fro for ever. They have the last word.
+        if self._regular and all(model.put_in.count(tag.entries[0]) > 1 for tag in self._regular):
+            return changes
+        return changes + np.count_nonzero(~self._kept) + len(self._regular)
 
     def _try(self, tag: Candidates, view: np.ndarray, occasions: np.ndarray) -> None:
         """Weigh a free reply, which was seen in a (C, W) view of these occasions, against its pieces."""

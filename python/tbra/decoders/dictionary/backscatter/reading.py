@@ -75,7 +75,7 @@ class TagReading:
             model.replace(dropped, [])
             gained = math.inf
 
-        if len(model.occasions) and (model.has_faults or strong or self._round in _CHECKS):
+        if len(model.occasions) and (model.has_faults or strong or self._round in _CHECKS[model.is_crowded :]):
             gained += self._learn_faults()
         elif quiet:
             model.propagation.occasion_noise[:] = errors.known_errors(model)
