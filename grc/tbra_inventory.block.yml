@@ -21,7 +21,7 @@ parameters:
 - id: latency
   label: Latency (s)
   dtype: real
-  default: '0.05'
+  default: '0.03'
   hide: ${ 'part' if live else 'all' }
 - id: continuous
   label: Continuous

@@ -9,7 +9,7 @@ import numpy as np
 from tbra.air.echo import EchoFinder
 from tbra.errors import check_real
 
-LATENCY = 0.05  # seconds. A longer one rides out longer pauses of the host, and delays every call by as much.
+LATENCY = 0.03  # seconds. A longer one rides out longer pauses of the host, and delays every call by as much.
 
 _TAIL = 5e-3  # seconds of carrier behind each call, which push its end through the radio's packets and filters
 _MOST_LATENCY = 0.4  # seconds, up to which underflows double it
