@@ -15,7 +15,7 @@ from tbra.scheme.reply import EDGE
 from tbra.scheme.scheme import Scheme
 
 _IN_VIEWS = 0.37  # of the unknown tags' power in the frame, what the linear step leaves in a view
-_OTHER_CLOCKS = 0.3  # the change in the tags' shares at each clock, summed, that changes a reply's covariance
+_OTHER_CLOCKS = 0.6  # the change in the tags' shares at each clock, summed, that changes a reply's covariance
 _MOST_CROWDING = 30.0  # more would magnify the directions in which replies are least well known
 
 

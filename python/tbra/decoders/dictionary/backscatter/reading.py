@@ -25,7 +25,7 @@ _SUSPECTS, _MOST_OUTLIERS = 16, 64  # tried in a round, with more while that pay
 # In nats a dimension: what the tags' deviations and the link may still gain at the end, and how far the beliefs may
 # have moved in the last search. More may have uncovered further tags.
 _SETTLED = 3e-3
-_SEARCHED = 0.02
+_SEARCHED = 0.03
 
 # In overload nothing settles. Decoding ends if over so many iterations, from their first half to their second, the
 # number of tags and the noise change by less than these shares.
