@@ -9,6 +9,7 @@ from tbra import Channel, Scheme, draw_crowd
 from tbra.compute.jit import kernel
 from tbra.compute.lanes import LANES
 from tbra.decoders.dictionary.backscatter import deviations
+from tbra.decoders.dictionary.backscatter.candidates import Proposals, joined, make_candidates, merged, take
 from tbra.decoders.dictionary.backscatter.coordinates import Coordinates
 from tbra.decoders.dictionary.backscatter.fit import fit_reply, make_fit
 from tbra.decoders.dictionary.backscatter.free_replies import free_replies
@@ -149,3 +150,13 @@ def test_a_free_reply_is_demodulated_far_outside_the_format(coordinates):
     assert free.ids.tolist() == dictionary(SCHEME).ids[entries].tolist()
     assert np.allclose(free.delays, delays, atol=0.02)
     assert np.allclose(free.energies, np.sum(views**2, axis=(1, 2)), rtol=0.01)
+
+
+def test_merging_is_joining_and_picking():
+    rng, sizes = np.random.default_rng(5), (8, 2, 2 * LANES)
+    old, new = (Proposals(*rng.integers(99, size=(2, count)), *rng.random((2, count))) for count in (6, 4))
+    tags, kept, order = make_candidates(old, sizes), np.array([4, 0, 5]), np.array([6, 1, 3, 0, 2])
+    for field in tags[len(old) :]:
+        field[:] = rng.random(field.shape)
+    expected = take(joined(take(tags, kept), make_candidates(new, sizes)), order)
+    assert all(map(np.array_equal, merged(tags, kept, new, order), expected))

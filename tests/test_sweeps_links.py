@@ -5,8 +5,8 @@ from dataclasses import fields
 import numpy as np
 import pytest
 
-from rates import assert_rates, fewest, mean_error, most, variance_error
 from helpers import cli, refusal
+from rates import assert_rates, fewest, mean_error, most, variance_error
 from tbra import Channel, Impairments, Result, Scheme, SettingError, draw_crowd
 from tbra.scheme.rounds import round_scheme
 from tbra.study import Point, grid, plot, read_results, sweep

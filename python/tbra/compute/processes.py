@@ -26,7 +26,8 @@ class Processes:
         self._all: list[subprocess.Popen[bytes]] = []
         self._idle: SimpleQueue[subprocess.Popen[bytes]] = SimpleQueue()
         self._preparing = threading.Lock()
-        weakref.finalize(self, _end, self._all)
+        # At this program's end they see their input close, and a call that is still open must not fail before.
+        weakref.finalize(self, _end, self._all).atexit = False
 
     def prepare(self, count: int, work: Callable[[], object]) -> None:
         """Have at least so many processes, and call a function in each."""

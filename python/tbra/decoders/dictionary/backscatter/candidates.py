@@ -80,15 +80,16 @@ def merged(tags: Candidates, kept: np.ndarray, new: Proposals, order: np.ndarray
     listed = Proposals(*(np.append(old[kept], more)[order] for old, more in zip(tags, new, strict=False)))
     both = make_candidates(listed, (tags.jitters.shape[1], tags.gains.shape[1], tags.shapes.shape[2] * LANES))
     places = np.flatnonzero(order < len(kept))
+    rows = kept[order[places]]
     for field, old in zip(both[len(new) :], tags[len(new) :], strict=True):
-        _copy_rows(
-            old.reshape(-1, row := math.prod(old.shape[1:])), kept[order[places]], field.reshape(-1, row), places
-        )
+        width = math.prod(old.shape[1:])
+        _copy_rows(old.reshape(-1, width), rows, field.reshape(-1, width), places)
     return both
 
 
 @kernel
 def _copy_rows(source: np.ndarray, rows: np.ndarray, target: np.ndarray, places: np.ndarray) -> None:
+    """`target[places] = source[rows]`, without the copy in between."""
     for index in range(len(rows)):
         row, place = source[rows[index]], target[places[index]]
         for column in range(len(row)):

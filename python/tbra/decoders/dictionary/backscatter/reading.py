@@ -20,6 +20,7 @@ _CHECKS = (2, 5, 12, 24)  # the rounds that look for faults while there seem to 
 _STRONG = 500.0  # times the noise: the energy of a reply whose faults could pass for an ID, and cannot wait for those
 _STRONGEST = 64  # tags, which show a fault as well as all would
 _FEW_NEW = 0.03, 0.25  # of a few tags, or of a crowd: after a search that adds fewer, one iteration goes without
+_HARDLY_ANY = 0.005  # of a crowd with payloads: a search that adds fewer may be the last
 _SUSPECTS, _MOST_OUTLIERS = 16, 64  # tried in a round, with more while that pays; and the bound on that work
 
 # In nats a dimension: what the tags' deviations and the link may still gain at the end, and how far the beliefs may
@@ -144,9 +145,10 @@ class TagReading:
         The stage for payloads fits a crowd again, and so can begin after one search that has added few.
         """
         is_handed_on = self._has_payloads and self._model.is_crowded and self._model.has_faults
-        counts, noises = np.transpose(self._history[-2 if is_handed_on else -3 :])
-        same = np.ptp(counts) < max(is_handed_on * _PROGRESS[0] / 2 * counts[-1], 1)
-        return self._round > 1 and same and np.ptp(noises) < 2 * _PROGRESS[1] * noises[-1]
+        rounds, share = (1, _HARDLY_ANY) if is_handed_on else (2, 0.0)
+        counts, noises = np.transpose(self._history[-1 - rounds :])
+        has_same_tags = self._round > 1 and np.ptp(counts) < max(share * counts[-1], 1)
+        return has_same_tags and np.ptp(noises) < 2 * _PROGRESS[1] * noises[-1]
 
     def _has_stalled(self) -> bool:
         if len(self._history) <= _STALLED:
