@@ -100,9 +100,9 @@ class BurstReading:
     def _improved(self, stalled: bool, may_track: bool) -> Explanation | None:
         """The explanation to detect with next, if there is a better one. `may_track` if offsets are yet to be tried."""
         known, found = self._known, self._found
-        may_be_junk = len(found.ids) > known.scheme.occasions and (len(known.links) > 1 or not found.converged)
-        if may_be_junk and worth(known) < 1:
-            return without_interference(known)  # neither offsets nor a link make devices look like that
+        # Devices that turn may look like junk at one antenna, but at several each has gains of its own.
+        if len(known.links) > 1 and len(found.ids) > known.scheme.occasions and worth(known) < 1:
+            return without_interference(known)
         better = None if stalled else learn_faults(known)
         if not may_track:
             return better

@@ -25,6 +25,7 @@ _COST = 5  # of an iteration with its search, in plain ones
 _WAIT = 2  # iterations before the first search: until the strong devices are known, their neighbours stand out too
 _FAST = 1.4  # radians a frame: from this deviation of the slopes, the searches for fast devices go on
 _CLEARER = 0.7  # after a search in vain, the next waits until only this share is left of what hides devices
+_NOISY = 0.01  # of the frame's power: what tracking misses of the devices lies under such noise
 _PROBATION = 3  # iterations that the propagation has to confirm a device that a search has found
 _SETTLED = 0.02  # the mean square of the slopes' steps, over their variances
 _PASSES = 40  # of Gauss-Seidel, for the gains of IDs that share a pattern: enough for two that differ in one bit
@@ -79,8 +80,9 @@ class Tracker:
         """The first two searches come before the slopes' spread is known."""
         is_fast = math.sqrt(self.variance) * self._scheme.frame_length >= _FAST
         is_clearer = self._propagation.uncertainty < _CLEARER * self._searched_under
-        is_worth_it = is_clearer or not self._propagation.is_unexplained
-        return self._iterations > _WAIT and (self._searches < 2 or (is_fast and is_worth_it))
+        # Where noise hides the rest, each new residual may lift one over the bar. Without it, errors would pass instead.
+        is_at_noise = self._propagation.noise_var > max(self._propagation.unknown_power, _NOISY)
+        return self._iterations > _WAIT and (self._searches < 2 or (is_fast and (is_clearer or is_at_noise)))
 
     def _search(self) -> bool:
         """Start to track devices that turn too fast for the propagation to find. Returns whether there are any."""

@@ -14,8 +14,8 @@ from tbra.decoders.dictionary.beliefs import Beliefs, Conditions, measure_patter
 
 _GRID_SHARE = 0.92  # of a tag's score, that the grid usually leaves it
 # A pattern is not searched if its energy lies this many deviations below that of noise and the least candidate.
-# That halves the search, and skips a few in a hundred of the tags that are only just audible.
-_QUIET = 1.3
+# That shortens the search, and skips about one in a hundred of the tags that are only just audible.
+_QUIET = 1.8
 _MOST_NEW = 3  # in a pattern and an iteration; the others are mostly echoes of these
 _SAME_TIMING = 0.6  # chips at a reply's middle: a match further from a found tag's timing may be a better one
 
