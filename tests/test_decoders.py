@@ -204,13 +204,6 @@ def test_a_loud_crowd_with_few_replicas_settles(sizes, weights, devices, snr_db)
 
 
 @pytest.mark.exact_seeds
-def test_the_weak_devices_of_a_scheme_with_few_replicas_are_not_cleaned_away_as_pulses():
-    """In this frame the first detection fails, so that pulses are looked for. Cleaning them would lose 87 devices."""
-    crowd = draw_crowd(Scheme((32, 4), (2, 2), mapping="crc"), Channel(20), 640, 5 + 7 * 2**64, 9)
-    assert len(np.setdiff1d(crowd.ids, make_decoder("dictionary", crowd.scheme).decode(crowd.frame()).ids)) < 20
-
-
-@pytest.mark.exact_seeds
 @pytest.mark.parametrize("frame", [12, 17, 30, 33, 44])
 def test_pairs_that_cancel_each_other_in_a_loud_crowd_are_not_reported(frame):
     """In these frames the propagation settles on IDs whose signals are linearly dependent."""

@@ -10,6 +10,8 @@ from rates import assert_rates, fewest, most
 from tbra import Channel, Impairments, Scheme, draw_crowd, make_decoder
 from tbra.channel.model import complex_normal
 from tbra.channel.samples import simulate_frame
+from tbra.decoders.blind import learning
+from tbra.decoders.blind.explanation import Explanation
 from tbra.decoders.blind.joint_fit import JointFit
 from tbra.decoders.blind.own_errors import signal_to_error
 from tbra.decoders.blind.redundancy import cancelling
@@ -196,6 +198,23 @@ def test_ids_whose_sum_is_a_pulse_are_told_from_real_ones():
     fit.gains[:, 0] = 0.1j, -0.1j, *real.gains
     found = cancelling(fit)
     assert found[:2].all() and found[2:].sum() <= most(20, 0.002)
+
+
+def test_two_real_devices_that_are_alike_and_opposite_are_not_taken_for_a_pulse():
+    fit = JointFit(Scheme(id_bits=64), np.array([0x0A10, 0x1234], np.uint64), 1)
+    for ratio in (0.8, 1, 1.3):
+        fit.gains[:, 0] = 1, -ratio
+        assert not cancelling(fit).any()
+
+
+def test_weak_devices_with_few_replicas_are_not_cleaned_away_as_pulses():
+    crowd = draw_crowd(Scheme((32, 4), (2, 2), mapping="crc"), Channel(3, "none"), 20, seed=14)
+    frame = crowd.frame()[None] / crowd.frame().std()
+    known = Explanation(frame, JointFit(crowd.scheme, np.zeros(0, np.uint64), 1))
+    known.set_ids(crowd.ids)
+    known.links[0].interference = np.eye(1, frame.size)[0] * 1e-6j  # so that it looks for more
+    learning._clean(known, 0.0)
+    assert known.distortion().get("tones or pulses", 0) < 0.05  # of the devices' power
 
 
 def test_each_antennas_gains_are_right_after_the_antennas_are_levelled():

@@ -162,7 +162,7 @@ def _clean(known: Explanation, link_error: float) -> bool:
         return False
     # False IDs soak up interference and hide it, so only strong ones that do not cancel are subtracted. Each pass
     # takes the loudest part away, which lowers the bar for the next.
-    imitating = cancelling(known.fit)
+    imitating = cancelling(known.fit) & (not is_new)  # on a clean link, such IDs are pieces of real devices
     for _ in range(_CLEANING_PASSES):
         trusted = np.abs(known.fit.gains) ** 2 > min(_TRUSTED / known.scheme.energy, _PULSE_LIKE) * known.noise
         trusted[imitating] = False

@@ -51,4 +51,6 @@ def cancelling(fit: JointFit) -> np.ndarray:
     powers = products.diagonal() + 1e-30
     # Row k: what each of those adds along ID k, as a share of it. For real devices the signs are random.
     shares = gram * products / powers[:, None] * (powers < _ALIKE * powers[:, None]) - np.eye(len(gram))
-    return shares.sum(axis=1) < -least
+    # It must be mutual: a real device may be undone by a stronger one that is alike, but does not undo that.
+    undone = shares.sum(axis=1) < -least
+    return undone & (shares @ undone < -least)

@@ -80,7 +80,7 @@ class Tracker:
         """The first two searches come before the slopes' spread is known."""
         is_fast = math.sqrt(self.variance) * self._scheme.frame_length >= _FAST
         is_clearer = self._propagation.uncertainty < _CLEARER * self._searched_under
-        # Where noise hides the rest, each new residual may lift one over the bar. Without it, errors would pass instead.
+        # Where noise hides the rest, each new residual may lift one over the bar. Without noise, errors would pass.
         is_at_noise = self._propagation.noise_var > max(self._propagation.unknown_power, _NOISY)
         return self._iterations > _WAIT and (self._searches < 2 or (is_fast and (is_clearer or is_at_noise)))
 
