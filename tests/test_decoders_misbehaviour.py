@@ -157,6 +157,13 @@ def test_a_burst_of_another_mapping_is_named_and_gives_no_id(devices):
     assert (result.ids, result.warning) == ([], "the devices seem to use the segments mapping")
 
 
+def test_a_burst_that_is_cleaned_away_whole_is_not_called_empty():
+    rng, scheme = np.random.default_rng(15), Scheme()
+    pulses = complex_normal(rng, scheme.frame_shape) * (rng.random(scheme.frame_shape) < 0.02)
+    result = make_decoder().decode(pulses + 0.01 * complex_normal(rng, pulses.shape))
+    assert not result.reliable
+
+
 def test_an_id_that_lives_on_half_of_its_occasions_has_the_others_against_it():
     own, noise = np.full((2, 8), 50.0), 96.0
     # The second takes 150 from each of four loud occasions, and adds its own 50 to each quiet one.

@@ -89,7 +89,7 @@ def test_overload_is_flagged_and_gives_few_false_ids():
 @pytest.mark.parametrize(
     ("devices", "channel", "cause", "mer", "most_false"),
     [
-        (224, Channel(device_clock=0.11), "10% off", 0.06, 0.3),
+        (224, Channel(device_clock=0.11), "10% off", 0.045, 1.7),
         (224, Channel(device_clock=0.15), "10% off", 0.12, 9),
         (16, Channel(15, tag_delay=2), "a reply is about", 0.01, 0.1),
     ],

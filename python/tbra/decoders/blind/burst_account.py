@@ -23,6 +23,7 @@ _NEGLIGIBLE = 1e-4  # of the frame's power: a residual this small is no cause fo
 _HARMLESS_LEFTOVER = 0.002  # of the strongest device's energy: a residual may hold this much of a link's faults
 _MOST_GUESSES = 0.02  # false IDs that a detector itself expects, a symbol of the frame
 _LEAST_WORTH = 1.15  # times their cost, that IDs must explain. A full frame's explain 1.4, and interference's 1.
+_MOST_CLEANED = 0.7  # of the frame's power
 _DOUBTFUL_RANGE = 1e-3  # of the strongest device's energy, that its errors may have in an unreliable frame
 _ERRORS_COUNT = 1.5  # times the noise, from which strong devices' errors weigh against an ID
 _BENEFIT = 6.0  # nats by which a detector may be surer of an ID than its fitted gain warrants
@@ -45,6 +46,8 @@ def account(known: Explanation, found: Detection, noise_hint: float) -> Account:
     negligible = power(known.residual) < max(_NEGLIGIBLE, noise_hint / 4)
     left = float(np.array([leftover(each, known.freedom()) for each in known.residual]) @ (1 / known.noise))
     is_noise = negligible or (left <= _HARMLESS_LEFTOVER * snrs.max(initial=0) and _are_named(known, found, detected))
+    # Cleaning can take nearly all of a frame away, as one of another scheme. What is left then proves nothing.
+    is_noise = is_noise and np.mean([power(link.interference) for link in known.links]) < _MOST_CLEANED
     mapping = other_mapping(known) if not is_noise or _in_pieces(known) else ""
     is_junk = not negligible and worth(known) < _LEAST_WORTH
     if mapping or is_junk:
