@@ -161,8 +161,9 @@ def _clean(known: Explanation, link_error: float) -> bool:
     if not antennas:
         return False
     # False IDs soak up interference and hide it, so only strong ones that do not cancel are subtracted. Each pass
-    # takes the loudest part away, which lowers the bar for the next.
-    imitating = cancelling(known.fit) & (not is_new)  # on a clean link, such IDs are pieces of real devices
+    # takes the loudest part away, which lowers the bar for the next. On a clean link, and among the strongest, IDs
+    # that cancel are pieces of real devices.
+    imitating = cancelling(known.fit) & (not is_new) & (known.snrs() < known.snrs().max(initial=0) / 2)
     for _ in range(_CLEANING_PASSES):
         trusted = np.abs(known.fit.gains) ** 2 > min(_TRUSTED / known.scheme.energy, _PULSE_LIKE) * known.noise
         trusted[imitating] = False
