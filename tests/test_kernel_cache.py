@@ -42,6 +42,9 @@ import sizes
 from tbra.compute.jit import kernel
 from parts import extended, inner
 
+def left():
+    return "only a field has this name"
+
 @kernel
 def outer(pair):
     return extended(inner(pair.left * sizes.WIDTH))
@@ -94,6 +97,7 @@ def test_a_change_in_another_file_takes_effect(call, old, new, answer):
 def test_other_changes_and_other_copies_of_the_source_compile_nothing(call):
     call()
     assert call("UNUSED = 0", "UNUSED = 1") == (FIRST, False)
+    assert call("only a field", "a mere field") == (FIRST, False)
     assert call(folder="elsewhere") == (FIRST, False)
 
 

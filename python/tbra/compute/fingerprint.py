@@ -4,6 +4,7 @@ Numba's own cache looks only at the file that defines a kernel. It misses a chan
 the kernel takes from another file, and the old machine code then runs on.
 """
 
+import dis
 import enum
 import hashlib
 import inspect
@@ -22,11 +23,12 @@ from numba.extending import is_jitted
 # Their functions are known by name. The cache's key holds the versions.
 _LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
 _IMPORTED_AT = time.time()
+_digests: dict[int, tuple[object, str]] = {}  # with the spec itself, so that no other gets its id
 
 
 def fingerprint(*values: object) -> str:
     """A hexadecimal digest of compiled functions, Numba types and plain values, and of all that they refer to."""
-    return hashlib.sha256("\n".join(_Walk().describe(values)).encode()).hexdigest()
+    return _digest(_Walk().describe(values))
 
 
 class _Walk:
@@ -71,11 +73,14 @@ class _Walk:
         elif isinstance(function := inspect.unwrap(value), FunctionType):
             # An intrinsic or an overload. Any statement in its module may register code for it.
             yield from self._function(function)
-            yield from self._module(function.__globals__)
+            if self._is_new(function.__globals__):
+                yield from self._module(function.__globals__)
 
     def _function(self, function: FunctionType) -> Iterator[str]:
-        names = sorted(_names(function.__code__))
-        used = [function.__globals__[name] for name in names if name in function.__globals__]
+        names = sorted(_names(code := function.__code__))
+        known = {name: function.__globals__[name] for name in names if name in function.__globals__}
+        # An attribute may have the name of a plain function, which would bring in its module, state and all.
+        used = [each for name, each in known.items() if not inspect.isfunction(each) or _reads_global(code, name)]
         used += [cell.cell_contents for cell in function.__closure__ or ()]
         modules = [each for each in used if isinstance(each, ModuleType)]
         for module in modules:  # the list grows, to reach package.module.NAME
@@ -83,20 +88,40 @@ class _Walk:
                 members = [vars(module)[name] for name in names if name in vars(module)]
                 modules += [each for each in members if isinstance(each, ModuleType) and each not in modules]
                 used += members
-        yield from self.describe((function.__code__, function.__defaults__, used))
+        yield from self.describe((code, function.__defaults__, used))
 
     def _module(self, members: dict[str, Any]) -> Iterator[str]:
-        if self._is_new(members):
-            source = Path(members["__file__"])
-            # A file that was saved a moment ago may not be the one that runs. Its digest must then match no other.
-            edited = _IMPORTED_AT < source.stat().st_mtime <= time.time()
-            yield from self.describe((source.read_bytes(), _IMPORTED_AT if edited else None))
-            yield from self.describe({name: value for name, value in members.items() if not name.startswith("__")})
+        """Nearly every kernel uses the same few modules, so their digests are kept."""
+        spec = members.get("__spec__")  # a module that is reloaded gets a new one
+        if spec is None or id(spec) not in _digests:
+            _digests[id(spec)] = spec, _digest(_ModuleWalk()._module(members))
+        yield _digests[id(spec)][1]
 
     def _is_new(self, value: object) -> bool:
         new = id(value) not in self._seen
         self._seen.add(id(value))
         return new
+
+
+class _ModuleWalk(_Walk):
+    """Spells modules out, by their source and their globals."""
+
+    def _module(self, members: dict[str, Any]) -> Iterator[str]:
+        source = Path(members["__file__"])
+        # A file that was saved a moment ago may not be the one that runs. Its digest must then match no other.
+        edited = _IMPORTED_AT < source.stat().st_mtime <= time.time()
+        yield from self.describe((source.read_bytes(), _IMPORTED_AT if edited else None))
+        yield from self.describe({name: value for name, value in members.items() if not name.startswith("__")})
+
+
+def _digest(lines: Iterator[str]) -> str:
+    return hashlib.sha256("\n".join(lines).encode()).hexdigest()
+
+
+def _reads_global(code: CodeType, name: str) -> bool:
+    inner = (each for each in code.co_consts if isinstance(each, CodeType))
+    reads = any(each.opname == "LOAD_GLOBAL" and each.argval == name for each in dis.get_instructions(code))
+    return reads or any(_reads_global(each, name) for each in inner)
 
 
 @cache

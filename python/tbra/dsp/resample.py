@@ -15,15 +15,16 @@ class Resampler:
     """A filter tabulated at many fractions of a sample.
 
     Args:
-        response: the impulse response, as a function of time in input samples.
+        response: the impulse response, as an even function of time in input samples.
         reach: the input samples that it covers on each side.
         phases: the fractions of a sample that are tabulated; the nearest is used.
     """
 
     def __init__(self, response: Callable[[np.ndarray], np.ndarray], reach: float, phases: int) -> None:
         self.reach = math.ceil(reach)
-        time = np.arange(phases + 1)[:, None] / phases - np.arange(1 - self.reach, self.reach + 1)
-        self.taps = response(time).astype(np.float32)
+        time = np.arange(phases // 2 + 1)[:, None] / phases - np.arange(1 - self.reach, self.reach + 1)
+        early = response(time).astype(np.float32)
+        self.taps = np.concatenate([early, early[: (phases + 1) // 2][::-1, ::-1]])
 
     def __call__(self, signal: np.ndarray, start: float, step: float, count: int, skip: int = 0) -> np.ndarray:
         """(count,) complex64: the filtered signal at start + k·step input samples, for k = skip, skip + 1, …
