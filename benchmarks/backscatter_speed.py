@@ -11,7 +11,7 @@ from timing import Job, seconds_a_frame
 
 TAGS = {"mapping": "crc", "air": "backscatter"}
 # Tags: frames, and the least speed-up.
-POINTS = {16: (10, 1 / 1.1), 224: (10, 1 / 1.1), 1000: (5, 1.5)}
+POINTS = {16: (30, 1 / 1.1), 224: (16, 1 / 1.1), 1000: (16, 1.5)}
 _ALIKE = 0.002  # the spread of clocks that nearly agree
 
 

@@ -20,17 +20,24 @@ RATE, DEVICES = 2e6, 224
 OFFSETS = {"cfo_hz": 3e4, "clock_ppm": 50}
 BURSTS, TAGS = Scheme(), Scheme(mapping="crc", air="backscatter")
 _PIECE = 2**15  # samples, as a flowgraph hands them over
+_TURNS = 30
+
+
+def seconds_of_pieces(scheme: Scheme, samples: np.ndarray, count: int) -> list[float]:
+    """The processor time that a new synchroniser takes for each piece of a stream of `count` frames."""
+    sync, found = air_format(scheme).synchroniser(scheme, RATE), []
+    pieces = np.split(samples, range(_PIECE, len(samples), _PIECE))
+    times = [seconds(lambda piece=piece: found.extend(sync.push(piece))) for piece in pieces]
+    assert len(found) == count
+    return times
 
 
 def synchronisers() -> None:
-    for scheme, count in ((BURSTS, 200), (TAGS, 40)):
-        samples = stream(scheme, DEVICES, count, RATE, **OFFSETS)
-
-        def run(scheme: Scheme = scheme, samples: np.ndarray = samples, count: int = count) -> None:
-            sync = air_format(scheme).synchroniser(scheme, RATE)
-            assert sum(len(sync.push(samples[at : at + _PIECE])) for at in range(0, len(samples), _PIECE)) == count
-
-        speed = len(samples) / RATE / seconds(run, 3)
+    """Each piece counts with its shortest time, of turns that outlast a busy spell of the machine."""
+    streams = [(each, stream(each, DEVICES, n, RATE, **OFFSETS), n) for each, n in ((BURSTS, 100), (TAGS, 20))]
+    turns = [[seconds_of_pieces(*each) for each in streams] for _ in range(_TURNS)]
+    for (scheme, samples, _), times in zip(streams, zip(*turns, strict=True), strict=True):
+        speed = len(samples) / RATE / np.min(times, axis=0).sum()
         show(f"{scheme.air} synchroniser, 2 MS/s, no pauses: times real time", speed, 4)
 
 

@@ -11,9 +11,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from timing import RELEASE, unpacked_release
+from timing import RELEASE, one_core, unpacked_release
 
-TURNS = 7
+TURNS = 15
 COMMANDS = {
     "loopback, one burst": ["loopback", "--devices", "4", "--frames", "1"],
     "loopback, one frame of tags": ["loopback", "--air", "backscatter", "--devices", "4", "--frames", "1"],
@@ -34,8 +34,8 @@ def processor_seconds(source: Path, arguments: list[str]) -> float:
 if __name__ == "__main__":
     sources = unpacked_release(), ROOT
     for name, arguments in COMMANDS.items():
-        # The first turn may compile.
-        turns = [[processor_seconds(source, arguments) for source in sources] for _ in range(TURNS + 1)][1:]
+        with one_core():  # the first turn may compile
+            turns = [[processor_seconds(source, arguments) for source in sources] for _ in range(TURNS + 1)][1:]
         released, now = map(statistics.median, zip(*turns, strict=True))
         speed = statistics.median(old / new for old, new in turns)
         show(f"{name}: times faster than {RELEASE}", speed, 2, note=f"{now:.2f} s against {released:.2f} s")

@@ -4,24 +4,28 @@ from common import finish, run_tbra, show
 
 # isort: split
 
+import statistics
 import tempfile
 from pathlib import Path
 
 from tbra.study import read_results
 
+TURNS = 3
+SWEEPS = {
+    "dictionary and cpd": ("--receiver", "dictionary,cpd", "--devices", "64,224", "--frames", 100),
+    "dictionary alone": ("--receiver", "dictionary", "--devices", "128,224", "--frames", 1000),
+}
+
 
 def main(out: Path) -> None:
-    points = ["--receiver", "dictionary,cpd", "--devices", "64,224", "--frames", 200, "--out", out, "--overwrite"]
-    one = run_tbra("sweep", *points, "--workers", 1)
-    show("share of the command's time spent decoding", sum(row.seconds for row in read_results(out)) / one.seconds, 0.9)
-    show("two workers over one", one.seconds / run_tbra("sweep", *points, "--workers", 2).seconds, 1.7)
-
-    fastest = ["--receiver", "dictionary", "--devices", "128,224", "--frames", 1000, "--out", out, "--overwrite"]
-    one = run_tbra("sweep", *fastest, "--workers", 1)
-    show("the same share, dictionary alone", sum(row.seconds for row in read_results(out)) / one.seconds, 0.9)
-    show(
-        "two workers over one, dictionary alone", one.seconds / run_tbra("sweep", *fastest, "--workers", 2).seconds, 1.7
-    )
+    for name, points in SWEEPS.items():
+        shares, gains = [], []
+        for _ in range(TURNS):
+            two, one = (run_tbra("sweep", *points, "--out", out, "--overwrite", "--workers", count) for count in (2, 1))
+            shares.append(sum(row.seconds for row in read_results(out)) / one.seconds)
+            gains.append(one.seconds / two.seconds)
+        show(f"{name}: share of the time spent decoding", statistics.median(shares), 0.9)
+        show(f"{name}: two workers over one", statistics.median(gains), 1.7)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Timing work in turns: this checkout's, and that of the yardstick, a release which is taken from git's history.
 
-Decoders run in processes of their own, on one thread. Times are processor time, and the jobs take turns frame by
-frame, so neither a busy machine nor one whose speed drifts favours any of them.
+Decoders run in processes of their own, on one thread and the same core. Times are processor time, and the jobs take
+turns frame by frame, so neither a busy machine nor one whose speed drifts favours any of them.
 """
 
 import os
@@ -10,8 +10,8 @@ import subprocess
 import sys
 import time
 import timeit
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -44,6 +44,7 @@ def seconds_a_frame(*jobs: Job | Work, repeats: int = 3) -> list[float]:
 def seconds_of_frames(*jobs: Job | Work, repeats: int = 3) -> list[list[float]]:
     """Each job's time for each of its frames: the shortest of `repeats` turns."""
     with ExitStack() as stack:
+        stack.enter_context(one_core())
         kinds = {job.released for job in jobs if isinstance(job, Job)}
         workers = {released: stack.enter_context(_start(released)) for released in kinds}
 
@@ -64,6 +65,17 @@ def seconds_of_frames(*jobs: Job | Work, repeats: int = 3) -> list[list[float]]:
             for (_, own), turns in zip(due, zip(*rounds, strict=True), strict=True):
                 own.append(min(turns))
     return times
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Keep this thread, and the processes that it starts, on one core. Virtual cores can differ in speed by half."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def _seconds(work: Callable[[], object]) -> float:

@@ -18,8 +18,8 @@ from gnuradio import gr, tbra
 
 from tbra.scheme.rounds import round_scheme
 
-TURNS = 5
-# Each with about two seconds of frames.
+TURNS = 15  # the ratio is taken within each, as the machine's speed drifts
+# Each with one or two seconds of frames.
 LOADS = {
     "bursts": (tbra.Scheme(mapping="crc"), tbra.Channel(), 768, 32),
     "tags": (round_scheme(7), tbra.Channel(), 1000, 10),
@@ -65,7 +65,8 @@ if __name__ == "__main__":
         pdus = 2 * [tensor_pdu(scheme, frame) for frame in frames(scheme, channel, devices, count // 2)]
         run(scheme, pdus[:2], 1)
         turns = [(run(scheme, pdus, 1), run(scheme, pdus, 2), run_apart(scheme, pdus)) for _ in range(TURNS)]
-        one, two, apart = map(min, zip(*turns, strict=True))
-        note = f"{count / two:.1f} frames/s against {count / one:.1f}; two processes: {one / apart:.2f}"
-        show(f"two workers over one, {name}, {devices} devices", one / two, 1.8, note=note)
+        one, two, apart = np.transpose(turns)
+        rates = f"{count / np.median(two):.1f} frames/s against {count / np.median(one):.1f}"
+        note = f"{rates}; two processes: {np.median(one / apart):.2f}"
+        show(f"two workers over one, {name}, {devices} devices", np.median(one / two), 1.8, note=note)
     finish()
