@@ -1,6 +1,7 @@
 """Loading GNU Radio, and running a headless flowgraph to its end."""
 
 import atexit
+import gc
 import io
 import logging
 import os
@@ -19,6 +20,7 @@ from typing import IO, Any
 from tbra import InputError
 
 _TICK = 0.1  # seconds
+_YOUNG_OBJECTS = 2000  # between searches for cycles
 _START_PATIENCE = 60.0  # seconds, in case GNU Radio's log is turned off or goes to a file
 _DEAD_THREAD = re.compile(rb"ERROR thread\[.*?<block (.*?) ?\(\d+\)>\]: (.*)\n")
 
@@ -56,6 +58,9 @@ def run(graph: Any, look: Callable[[], bool | None] = lambda: None) -> bool:
 
     logging.getLogger("tbra.stream").disabled = True  # the summary says it, with the final counts
     previous = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    # Set-up is over. From here on, GNU Radio leaves a cycle of objects behind in each call of a block.
+    gc.freeze()
+    gc.set_threshold(_YOUNG_OBJECTS)
     _start(graph)
     threading.Thread(target=await_end, daemon=True).start()
     try:
