@@ -1,7 +1,6 @@
 """The pulse, as a function of time in symbols, and an interpolator."""
 
 import numpy as np
-from scipy.special import i0
 
 ROLL_OFF = 0.35
 # Symbols kept on each side of a pulse's peak. What is cut off lies below -55 dB.
@@ -33,4 +32,4 @@ def matched_filter(time: np.ndarray) -> np.ndarray:
 def windowed_sinc(time: np.ndarray, reach: float = SINC_REACH, beta: float = 8.0) -> np.ndarray:
     """An interpolator with a Kaiser window, as a function of time in samples. It is zero beyond `reach`."""
     inside = np.maximum(1 - (time / reach) ** 2, 0)
-    return np.sinc(time) * i0(beta * np.sqrt(inside)) / i0(beta) * (inside > 0)
+    return np.sinc(time) * np.i0(beta * np.sqrt(inside)) / np.i0(beta) * (inside > 0)

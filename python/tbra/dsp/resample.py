@@ -6,25 +6,33 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts2, chebvander
 
 from tbra.compute.jit import kernel
+from tbra.compute.lanes import LANES, dot, fill, load
+from tbra.compute.memory import aligned_zeros
 from tbra.dsp.pulse import SINC_REACH, windowed_sinc
+
+_DEGREE = 16  # which fits a response that the samples can carry to better than single precision
 
 
 class Resampler:
     """A filter tabulated at many fractions of a sample.
 
     Args:
-        response: the impulse response, as an even function of time in input samples.
+        response: the impulse response, as a function of time in input samples.
         reach: the input samples that it covers on each side.
         phases: the fractions of a sample that are tabulated; the nearest is used.
     """
 
     def __init__(self, response: Callable[[np.ndarray], np.ndarray], reach: float, phases: int) -> None:
         self.reach = math.ceil(reach)
-        time = np.arange(phases // 2 + 1)[:, None] / phases - np.arange(1 - self.reach, self.reach + 1)
-        early = response(time).astype(np.float32)
-        self.taps = np.concatenate([early, early[: (phases + 1) // 2][::-1, ::-1]])
+        # Each tap is a polynomial in the fraction (Farrow, 1988), so the response is needed at only a few.
+        nodes, fractions = chebpts2(_DEGREE + 1), np.linspace(-1, 1, phases + 1)
+        known = response((nodes[:, None] + 1) / 2 - np.arange(1 - self.reach, self.reach + 1))
+        factors = np.linalg.solve(chebvander(nodes, _DEGREE), known)
+        self.taps = aligned_zeros((phases + 1, math.ceil(2 * self.reach / LANES) * LANES))
+        self.taps[:, : 2 * self.reach] = chebvander(fractions, _DEGREE) @ factors
 
     def __call__(self, signal: np.ndarray, start: float, step: float, count: int, skip: int = 0) -> np.ndarray:
         """(count,) complex64: the filtered signal at start + k·step input samples, for k = skip, skip + 1, …
@@ -32,7 +40,9 @@ class Resampler:
         The signal is (2, n) float32, I then Q, as `split` makes it. It counts as zero outside its ends.
         """
         out = np.empty(count, np.complex64)
-        _filter(signal[0], signal[1], self.taps, float(start), float(step), skip, out)
+        real, imag = (np.ascontiguousarray(row).reshape(-1, 1) for row in signal)
+        taps, edge = self.taps.reshape(len(self.taps), -1, LANES), np.empty((2, self.taps.shape[1], 1), np.float32)
+        _filter(real, imag, taps, self.reach, float(start), float(step), skip, edge, out)
         return out
 
 
@@ -49,21 +59,33 @@ def split(samples: np.ndarray) -> np.ndarray:
 
 @kernel
 def _filter(
-    real: np.ndarray, imag: np.ndarray, taps: np.ndarray, start: float, step: float, skip: int, out: np.ndarray
+    real: np.ndarray,
+    imag: np.ndarray,
+    taps: np.ndarray,
+    reach: int,
+    start: float,
+    step: float,
+    skip: int,
+    edge: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    phases, width = taps.shape[0] - 1, taps.shape[1]
+    """The signal is (n, 1), so that lanes load from any sample. `edge`, (2, taps, 1), is room for its ends."""
+    phases, blocks = len(taps) - 1, taps.shape[1]
     for k in range(len(out)):
         time = start + (skip + k) * step
         whole = math.floor(time)
-        row = taps[int((time - whole) * phases + 0.5)]
-        first = whole + 1 - width // 2
-        low, high = max(first, 0), max(min(first + width, len(real)), 0)
-        x, y, weights = real[low:high], imag[low:high], row[low - first :]
-        i = q = np.float32(0)
-        for j in range(len(x)):
-            i += weights[j] * x[j]
-            q += weights[j] * y[j]
-        out[k] = complex(i, q)
+        phase, first, x, y = int((time - whole) * phases + 0.5), whole + 1 - reach, real, imag
+        if first < 0 or first + blocks * LANES > len(real):
+            for j in range(blocks * LANES):
+                is_inside = 0 <= first + j < len(real)
+                edge[0, j, 0] = real[first + j, 0] if is_inside else 0
+                edge[1, j, 0] = imag[first + j, 0] if is_inside else 0
+            first, x, y = 0, edge[0], edge[1]
+        i = q = fill(0)
+        for block in range(blocks):
+            i += load(taps, (phase, block)) * load(x, (first + block * LANES,))
+            q += load(taps, (phase, block)) * load(y, (first + block * LANES,))
+        out[k] = complex(dot(i, 1), dot(q, 1))
 
 
 @kernel

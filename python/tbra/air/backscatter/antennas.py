@@ -65,7 +65,7 @@ class Aligner:
 
     def has_gap(self, start: float, end: float) -> bool:
         """Whether any antenna lost samples between these two."""
-        return self._intake.has_gap(start, end + self.shifts.max())
+        return self._intake.has_gap(start, end + max(self.shifts.tolist()))
 
     def advance(self) -> _FirstPage | None:
         """Listen to the new samples. If that changes how they read, returns the commands to begin again with."""

@@ -54,7 +54,9 @@ class HopFollower:
         firsts = (starts * self._step).astype(np.intp) - bins // 2
         windows = np.lib.stride_tricks.sliding_window_view(read(firsts[0], firsts[-1] + bins), bins, axis=2)
         looks = windows[:, :, firsts - firsts[0]] * self._taper
-        lines = fft.fft(looks[:, 0] + 1j * looks[:, 1], overwrite_x=True)
+        lines = np.empty(looks[:, 0].shape, np.complex64)
+        lines.real, lines.imag = looks[:, 0], looks[:, 1]
+        lines = fft.fft(lines, overwrite_x=True)
         spectra = power(lines.astype(complex)).sum(axis=0)
         spectra[:, self._dc] *= _DC_WEIGHT
         return spectra

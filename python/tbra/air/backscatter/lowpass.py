@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import i0
 
 from tbra.dsp.resample import Resampler
 
@@ -21,7 +20,7 @@ def lowpass(cutoff: float, reach: float, phases: int) -> Resampler:
 
     def response(time: np.ndarray) -> np.ndarray:
         inside = np.maximum(1 - (time / math.ceil(reach)) ** 2, 0)
-        taps = np.sinc(2 * min(cutoff, 0.5) * time) * i0(_KAISER_BETA * np.sqrt(inside))
+        taps = np.sinc(2 * min(cutoff, 0.5) * time) * np.i0(_KAISER_BETA * np.sqrt(inside))
         return taps / taps.sum(axis=1, keepdims=True)
 
     return Resampler(response, reach, phases)
