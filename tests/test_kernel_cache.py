@@ -144,6 +144,17 @@ def test_a_second_process_loads_all_of_our_kernels():
     run(sys.executable, "-c", code)
 
 
+def test_a_warm_decoder_of_tags_needs_no_further_kernel():
+    code = (
+        "import tbra, tbra.compute.cache as cache;"
+        "scheme = tbra.Scheme(mapping='crc', air='backscatter', payload_bytes=2);"
+        "frame = tbra.draw_crowd(scheme, tbra.Channel.rough_tags('wide', tag_miss=0.01), 40, 0).frame();"
+        "decoder = tbra.make_decoder('auto', scheme); decoder.warm_up();"
+        "cache.KernelCache.load_overload = None; decoder.decode(frame)"
+    )
+    run(sys.executable, "-c", code)
+
+
 @pytest.mark.parametrize("cause", ["it is too old", "_rebuild"])
 def test_a_numba_that_will_not_do_is_named_with_the_remedy(cause, monkeypatch):
     if cause == "_rebuild":

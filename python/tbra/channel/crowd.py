@@ -97,7 +97,8 @@ class Crowd:
         patterns = self.scheme.patterns(self.ids) if patterns is None else patterns
         symbols = self.scheme.symbols(self.ids)
         if not (self.cfos.any() or self.delays.any() or self.clock_errors.any()):
-            return patterns.T @ (symbols * self.gains.T[..., None]) + self.noise
+            signals = np.ascontiguousarray(symbols * self.gains.T[..., None], complex)
+            return (patterns.T @ signals.view(float)).view(complex) + self.noise
         total = self.noise.copy()
         for device in range(len(self.ids)):
             total += self.received(device, np.outer(patterns[device], symbols[device]).ravel()).reshape(total.shape)

@@ -34,6 +34,8 @@ def fingerprint(*values: object) -> str:
 class _Walk:
     """Describes values as lines of text, each function and module once."""
 
+    _knows_modules = True  # by their digests, which cover their members
+
     def __init__(self) -> None:
         self._seen: set[int] = set()
 
@@ -72,7 +74,8 @@ class _Walk:
             yield from self.describe((getattr(value, "_fields", None), dict(getattr(value, "__members__", {}))))
         elif isinstance(function := inspect.unwrap(value), FunctionType):
             # An intrinsic or an overload. Any statement in its module may register code for it.
-            yield from self._function(function)
+            names = [name for name, member in function.__globals__.items() if member is value]
+            yield from names if names and self._knows_modules else self._function(function)
             if self._is_new(function.__globals__):
                 yield from self._module(function.__globals__)
 
@@ -105,6 +108,8 @@ class _Walk:
 
 class _ModuleWalk(_Walk):
     """Spells modules out, by their source and their globals."""
+
+    _knows_modules = False
 
     def _module(self, members: dict[str, Any]) -> Iterator[str]:
         source = Path(members["__file__"])

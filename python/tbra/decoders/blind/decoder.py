@@ -85,12 +85,16 @@ class BlindDecoder(Decoder):
         # Devices that turn take the frame through the code for faults too.
         time = np.linspace(0, 1, scheme.frame_length).reshape(scheme.frame_shape)
         devices = [scheme.encode(device) * np.exp(1j * turn * time) for device, turn in ((1, 2), (100, -1), (200, 0))]
-        type(self)(scheme).decode(np.sum(devices, axis=0))
-        select(np.ones((1, 1)), np.ones(1, complex), 1, 1.0, 1.0)
+        self._rehearse(scheme, np.sum(devices, axis=0))
 
     def find(self, frame: np.ndarray, noise_var: float | None, devices: int | None) -> Result:
         with team(self.settings.threads):
             return read_live(frame, noise_var, self.scheme.energy, partial(self._read, devices=devices))
+
+    def _rehearse(self, scheme: Scheme, frame: np.ndarray) -> None:
+        """Take an (N, T) frame of a small scheme through every kernel."""
+        type(self)(scheme).decode(frame)
+        select(np.ones((1, 1)), np.ones(1, complex), 1, 1.0, 1.0)
 
     def _detect(self, frame: np.ndarray, hints: Hints) -> Detection:
         """Find the likely IDs in an (A, N, T) burst of mean power about 1, whose antennas have about equal noise."""

@@ -40,8 +40,15 @@ class DictionaryDecoder(BlindDecoder):
         if reason := refusal(scheme):
             raise SettingError(reason)
 
-    def warm_up(self) -> None:
-        super().warm_up()
+    def _rehearse(self, scheme: Scheme, frame: np.ndarray) -> None:
+        if not scheme.is_backscatter:
+            super()._rehearse(scheme, frame)
+            return
+        from tbra.decoders.dictionary.backscatter.reading import TagReading
+
+        reading = TagReading(scheme, frame[None] / frame.std())
+        reading.detect()
+        reading.fit()
         if self.scheme.payload_bytes:
             from tbra.decoders.payload.stage import warm_up
 

@@ -52,9 +52,10 @@ def has_twins(listed: Entries) -> bool:
 def entries(scheme: Scheme) -> Entries:
     """List the dictionary of a scheme that has no `refusal`."""
     every = np.arange(2**scheme.id_bits, dtype=np.uint64)
-    words = scheme.word_indices(every)
-    ids = np.lexsort(words.T[::-1])
-    words = words[ids]
-    starts = np.flatnonzero(np.r_[True, (words[1:] != words[:-1]).any(axis=1), True])
+    words = scheme.word_indices(every).T
+    words = words.astype(np.min_scalar_type(words.max()), order="C")  # small integers sort by radix
+    ids = np.lexsort(words[::-1])
+    words = words.take(ids, axis=1)
+    starts = np.flatnonzero(np.r_[True, (words[:, 1:] != words[:, :-1]).any(axis=0), True])
     occasions = scheme.occasions_of(every[ids[starts[:-1]]])
     return Entries(ids.astype(np.uint32), starts, occasions.astype(np.uint16))
