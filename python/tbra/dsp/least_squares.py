@@ -32,7 +32,8 @@ def non_negative_fit(terms: np.ndarray, values: np.ndarray) -> np.ndarray:
     sizes = np.linalg.norm(terms, axis=1)
     terms = terms / sizes[:, None]
     subsets = (np.arange(2 ** len(terms))[:, None] >> np.arange(len(terms))) & 1
-    factors = subsets * (values @ np.linalg.pinv(subsets[:, :, None] * terms))
+    grams = subsets[:, :, None] * (terms @ terms.T) * subsets[:, None] + _RIDGE * np.eye(len(terms))
+    factors = np.linalg.solve(grams, (subsets * (terms @ values))[..., None])[..., 0]
     allowed = factors[(factors >= 0).all(axis=1)]
     return allowed[np.linalg.norm(allowed @ terms - values, axis=1).argmin()] / sizes
 

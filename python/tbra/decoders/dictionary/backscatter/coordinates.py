@@ -76,7 +76,8 @@ class Coordinates:
         self.matrix, self.weights = response[:, None] * self.whitening.matrix, self.whitening.weights
         steps = np.matmul(self.band.steps, self.matrix, out=aligned_zeros(self.band.steps.shape))
         self.replies = self.replies._replace(steps=steps.reshape(len(steps), -1, LANES))
-        self.norms = np.array([self._along_replies(np.diag(weights**2)) for weights in self.weights])
+        forms = (self.matrix * self.weights[:, None] ** 2) @ self.matrix.T
+        self.norms = forms.reshape(len(forms), -1) @ self.grid.covariances.T
         self.energy = float(self.norms.mean(axis=0) @ shares)
 
     def blurred(self, shapes: np.ndarray) -> np.ndarray:
@@ -92,8 +93,5 @@ class Coordinates:
         # Noise that the axes share adds up in a score, by as much as its principal axis holds.
         shared = np.linalg.eigvalsh(between_axes)[-1] / energy
         shared = max(shared * rows.shape[1] - BY_CHANCE * np.sqrt(rows.shape[1] / rows[:, 0].size), 1.0)
-        return shared * np.maximum(self._along_replies(weighted.T @ weighted) / white, 1.0, dtype=float)
-
-    def _along_replies(self, square: np.ndarray) -> np.ndarray:
-        """For each clock, the mean of this (W, W) quadratic form over its replies."""
-        return self.grid.covariances @ (self.matrix @ square @ self.matrix.T).ravel()
+        form = self.matrix @ (weighted.T @ weighted) @ self.matrix.T
+        return shared * np.maximum(self.grid.covariances @ form.ravel() / white, 1.0, dtype=float)

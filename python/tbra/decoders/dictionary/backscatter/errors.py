@@ -30,19 +30,19 @@ def residual_noise(model: TagModel) -> np.ndarray:
     return _usual(energies(model.residual) / model.dimensions, believed) + known_errors(model)
 
 
-def is_quiet(model: TagModel) -> bool:
-    """Whether no occasion's residual stands out from the others'."""
-    return not error_variances(energies(model.residual), residual_noise(model), model.dimensions).any()
+def is_quiet(model: TagModel, noise: np.ndarray) -> bool:
+    """Whether no occasion's residual stands out from the (N,) `residual_noise`."""
+    return not error_variances(energies(model.residual), noise, model.dimensions).any()
 
 
-def not_in_all_replicas(model: TagModel) -> np.ndarray:
+def not_in_all_replicas(model: TagModel, noise: np.ndarray) -> np.ndarray:
     """(K,): the tags against which some of their occasions speak more clearly than the others speak for them."""
     tags, occasions, weights = model.tags, model.occasions, model.coordinates.weights
     matches = correlate(model.residual * weights, occasions, tags.shapes[:, [SHAPE]])[:, :, 0]
     gained = 2 * np.einsum("krc,kc->kr", matches, tags.gains) + energies(mean_replies(tags, weights))[:, None]
     gained[model.coordinates.erased[occasions]] = 0
-    left, noise = energies(model.residual)[occasions], residual_noise(model)[occasions]
-    return replica_evidence(gained, left, noise, model.dimensions) < -(BY_CHANCE**2) / 2
+    left = energies(model.residual)[occasions]
+    return replica_evidence(gained, left, noise[occasions], model.dimensions) < -(BY_CHANCE**2) / 2
 
 
 def occasion_cavities(model: TagModel) -> np.ndarray:

@@ -135,8 +135,9 @@ class TagModel:
         means, frame = (each.reshape(-1, *old.weights.shape) for each in (propagation.beliefs.means, propagation.frame))
         between = old.inverse @ coordinates.whitening.matrix
         for axis, (before, after) in enumerate(zip(old.weights, coordinates.weights, strict=True)):
-            for rows in (means, frame, self._faults):
-                rows[:, axis] = rows[:, axis] @ (between * after / before[:, None])
+            matrix = between * after / before[:, None]
+            for rows in (means, frame, self._faults) if self._faults.any() else (means, frame):
+                rows[:, axis] = rows[:, axis] @ matrix
         # The next iteration fits all anew. Until then only found tags are used, and their derivatives only for faults.
         used = tags.presences > FOUND, slice(None) if self.has_faults else SHAPE
         tags.shapes[used] = product(tags.shapes[used], between)

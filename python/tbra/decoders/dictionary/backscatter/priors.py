@@ -12,7 +12,7 @@ from tbra.decoders.dictionary.beliefs import Beliefs, Conditions
 from tbra.scheme.line_code import MAX_CLOCK_ERROR
 
 _TIMING_COST = 4.5  # nats: the Occam factor of a barely audible tag's timing
-_LEAST_ODDS = 0.02  # below which a match is no candidate. Less is slower, and finds no more.
+_LEAST_ODDS = 0.1  # below which a match is no candidate. Less is slower, and finds as many false IDs as tags.
 _LEAST_SEEN = 0.05  # the share of the tags; a smaller one says nothing of how many there are
 _UNIFORM_TAGS = 32.0  # the clocks of those found are pooled with this many that are spread evenly
 _HIDDEN_SHARE = 0.83  # of the power that the prior puts below the least score: the noise lifts some tags above it
@@ -55,8 +55,10 @@ def make_priors(coordinates: Coordinates, beliefs: Beliefs, given: Conditions, s
     thresholds = least_scores * (1 + 1 / snrs) / snrs
     expected = given.prior_odds * np.diff(coordinates.replies.starts)
     power = given.gain_power * coordinates.energy / coordinates.band.dimensions
-    hidden = _HIDDEN_SHARE * expected * power * gammainc(antennas + 1, thresholds)
-    seen = 1 - float(np.average(gammainc(antennas, thresholds), weights=expected))
+    below = gammainc(antennas + 1, thresholds)
+    hidden = _HIDDEN_SHARE * expected * power * below
+    below += np.exp(antennas * np.log(thresholds) - thresholds - math.lgamma(antennas + 1))  # a term of the series
+    seen = 1 - float(below @ expected / expected.sum())
     return Priors(misfit, colours, view_vars + hidden, least_scores, hidden, max(seen, _LEAST_SEEN))
 
 

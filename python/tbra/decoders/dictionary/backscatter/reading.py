@@ -66,10 +66,11 @@ class TagReading:
         if model.has_faults:  # they are fitted better in the coordinates that the next iteration will have
             model.follow_crowding()
         model.update()
-        quiet, gained = errors.is_quiet(model), 0.0
+        noise = errors.residual_noise(model)
+        quiet, gained = errors.is_quiet(model, noise), 0.0
         loudest = np.sum(model.tags.gains**2, axis=1).max(initial=0) * model.coordinates.energy
-        strong = loudest > _STRONG * errors.residual_noise(model).min()
-        dropped = np.zeros(len(model.occasions), bool) if quiet else errors.not_in_all_replicas(model)
+        strong = loudest > _STRONG * noise.min()
+        dropped = np.zeros(len(model.occasions), bool) if quiet else errors.not_in_all_replicas(model, noise)
         if strong and self._round <= 2:
             dropped |= sidelobes(model, _STRONGEST)
         if dropped.any():
