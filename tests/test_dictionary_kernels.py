@@ -215,6 +215,16 @@ def test_a_burst_that_cannot_be_read_is_soon_given_up(monkeypatch, cause):
     assert len(calls) <= 75
 
 
+@pytest.mark.exact_seeds
+def test_an_id_that_goes_to_and_fro_is_damped(monkeypatch):
+    """At the usual damping this frame never settles, and is read again as one of fast devices: 21 iterations."""
+    calls, iterate = [], Propagation.iterate
+    monkeypatch.setattr(Propagation, "iterate", lambda *arguments: calls.append(0) or iterate(*arguments))
+    crowd = draw_crowd(Scheme(mapping="crc"), Channel(), 224, 1, 23)
+    assert make_decoder("dictionary", crowd.scheme).decode(crowd.frame()).reliable
+    assert len(calls) <= 12
+
+
 def test_patterns_of_many_ids_are_searched_widely_enough():
     """With one replica, 512 IDs share a pattern. A narrow search gives 12 false IDs a frame."""
     tally, _ = measure(make_decoder("dictionary", Scheme((128,), (1,), mapping="crc")), 224, 24, Channel(14))

@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from tbra.decoders.blind.detection import Detection, prior_odds
 from tbra.decoders.blind.explanation import Explanation
 from tbra.decoders.blind.interference import power
-from tbra.decoders.blind.mismatch import LOUDEST, burst_mapping
+from tbra.decoders.blind.mismatch import LOUDEST, burst_mapping, loud_patterns
 from tbra.decoders.blind.offsets import MAX_TURN
 from tbra.decoders.blind.overfitting import are_mistimed, is_overfitted
 from tbra.decoders.blind.own_errors import signal_to_error
@@ -48,7 +48,7 @@ def account(known: Explanation, found: Detection, noise_hint: float) -> Account:
     is_noise = negligible or (left <= _HARMLESS_LEFTOVER * snrs.max(initial=0) and _are_named(known, found, detected))
     # Cleaning can take nearly all of a frame away, as one of another scheme. What is left then proves nothing.
     is_noise = is_noise and np.mean([power(link.interference) for link in known.links]) < _MOST_CLEANED
-    mapping = other_mapping(known) if not is_noise or _in_pieces(known) else ""
+    mapping = other_mapping(known, bool(is_noise)) if not is_noise or _in_pieces(known) else ""
     is_junk = not negligible and worth(known) < _LEAST_WORTH
     if mapping or is_junk:
         is_noise, probabilities = False, np.zeros(len(snrs))
@@ -114,10 +114,12 @@ def _in_pieces(known: Explanation) -> bool:
     return count < known.scheme.occasions or known.fit.groups.max() < -0.85 * patterns * math.expm1(-count / patterns)
 
 
-def other_mapping(known: Explanation) -> str:
+def other_mapping(known: Explanation, is_explained: bool = False) -> str:
     """In the frame as it was heard: cleaning takes the devices of another mapping for interference."""
     best = int(known.noise.argmin())
     strongest = known.fit.occasions[np.argsort(-np.abs(known.fit.gains[:, best]))[:LOUDEST]]
+    if not is_explained:  # the detector may have found none of the devices' patterns
+        strongest = np.concatenate([strongest, loud_patterns(known.scheme, known.heard[best])])
     # In a frame of power 1, noise and crosstalk give the best of all IDs an energy of about their number's log.
     return burst_mapping(known.scheme, known.heard[best], strongest, 3 * known.scheme.id_bits)
 

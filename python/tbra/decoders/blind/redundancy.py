@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg.lapack import spotrf
 
 from tbra.decoders.blind.joint_fit import JointFit
 from tbra.decoders.blind.replicas import BY_CHANCE
@@ -33,8 +34,8 @@ def needed(fit: JointFit, residual: np.ndarray, noise_var: float, cost: float) -
     if len(suspects) < 3:
         return keep
     gram = gram_matrix(indicator(fit.occasions[suspects], fit.scheme.occasions), fit.symbols[suspects])
-    least_pivot = np.linalg.cholesky(gram + 1e-6 * np.eye(len(gram))).diagonal().min() ** 2
-    if least_pivot < _REDUNDANT * fit.scheme.energy:
+    root, is_singular = spotrf(gram.T, clean=False)
+    if is_singular or root.diagonal().min() ** 2 < _REDUNDANT * fit.scheme.energy:
         heard = fit.matches(residual)[suspects] + gram @ fit.gains[suspects]
         # At half the cost, IDs that are merely weak stay.
         keep[suspects] = select(gram / noise_var, heard / noise_var, len(gram), power, cost / 2)[0]

@@ -39,7 +39,11 @@ def description_length(frame: np.ndarray) -> float:
     its own power in each occasion and its own spectrum.
     """
     reals = np.concatenate([frame.real, frame.imag]).reshape(2 * len(frame), -1)
-    axes = (np.linalg.eigh(reals @ reals.T)[1].T @ reals).reshape(-1, *frame.shape[1:])
-    powers = np.mean(axes**2, axis=2, keepdims=True) + NOISE_FLOOR
-    spectra = fft.dct((axes / np.sqrt(powers)).reshape(reals.shape), norm="ortho").reshape(axes.shape)
-    return float(np.sum(np.log(powers[..., 0] * (np.mean(spectra**2, axis=2) + NOISE_FLOOR)))) * frame.shape[2] / 2
+    axes = (np.linalg.eigh(reals @ reals.T)[1].T @ reals).reshape(-1, frame.shape[2])
+    powers = _row_powers(axes)
+    spectra = fft.dct((axes / np.sqrt(powers)[:, None]).reshape(reals.shape), norm="ortho").reshape(axes.shape)
+    return float(np.sum(np.log(powers * _row_powers(spectra)))) * frame.shape[2] / 2
+
+
+def _row_powers(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("nt,nt->n", rows, rows) / rows.shape[1] + NOISE_FLOOR

@@ -13,7 +13,8 @@ from tbra.decoders.dictionary.tree import MAX_DEPTH, Tree, denoise, make_tree
 
 # The root's children that are searched. The wide search takes twice as long. It pays only where a pattern's IDs are
 # easily confused. While the views change by more than _UNSETTLED nats a dimension, half of either does as well.
-_NARROW, _WIDE, _UNSETTLED = 2, 4, 0.15
+_NARROW, _WIDE = 2, 4
+_UNSETTLED = {_NARROW: 0.03, _WIDE: 0.15}
 _SATURATED = 0.08  # of the patterns: at a tenth, one ID in five is false
 _FEW_IDS = 100  # in the mean pattern
 
@@ -55,14 +56,19 @@ class BurstDenoiser:
         self.dimensions, self.energy = symbols, float(symbols)
         self.rows, self.posteriors = rows, np.zeros_like(rows.ids)
         self.needs_care = rows.has_twins or rows.ids.size > _FEW_IDS * (len(rows.starts) - 1)
+        self._last_change = 1.0
         self._tree = make_tree(symbols, antennas, int(np.diff(rows.starts).max()))
 
     def iterate(self, order: np.ndarray, beliefs: Beliefs, given: Conditions) -> None:
         """Update the patterns in this order."""
         breadth = _WIDE if self.needs_care or beliefs.patterns["devices"].sum() > len(order) else _NARROW
-        if given.last_change > _UNSETTLED:
+        if given.last_change > _UNSETTLED[breadth]:
             breadth //= 2
-        given = given._replace(follows_variances=True)
+        # Small changes that do not shrink are an ID going to and fro, and half a step lands between its two states.
+        # Twins are left to the annealing.
+        if not self.rows.has_twins and 0.9 * self._last_change < given.last_change < _UNSETTLED[_WIDE]:
+            given = given._replace(damping=given.damping / 2)
+        given, self._last_change = given._replace(follows_variances=True), given.last_change
         _iterate(self.rows, order, beliefs, given, breadth, self._tree, self.posteriors)
 
 

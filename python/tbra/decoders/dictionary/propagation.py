@@ -23,7 +23,8 @@ _HIDDEN_NOISE = 0.05  # of the unknown devices' power
 _NOISE_STEP = 0.8  # of a step of Fisher scoring. Less gives fewer false IDs, and misses more.
 _VARIANCE_DOUBT = 0.3  # how far off the beliefs' variances may be, for when they cannot be told from noise
 _UNDERSTATED = 1.15  # views are never taken to be quieter than believed, which lowers all odds by about this
-_TOLERANCE = 0.015  # see `Conditions`. More is faster, and leaves the probabilities of weak IDs staler.
+# See `Conditions`; or this share of the last change. More is faster, and leaves the probabilities of weak IDs staler.
+_TOLERANCE, _SMALL_MOVE = 0.03, 0.2
 _SETTLED_CHANGE = 0.003  # a dimension, in units of the noise, over all further iterations
 _SLOWEST = 1.5  # times the last change, that these count for at most
 _RESTLESS = 0.02  # a change this small that does not shrink is rounding, or one ID going to and fro
@@ -211,7 +212,7 @@ class Propagation:
         # No row sums to more than its diagonal entry times the replicas.
         inverse = invert(covariance, self.beliefs.single_inverse, self._replicas * diagonal.max() / self.noise_var)
         self._residual[:] = self._whitened
-        self._whitened[:] = inverse @ self._residual
+        np.matmul(inverse, self._residual, out=self._whitened)
         self.beliefs.totals["unexplained"] = unexplained = float(np.vdot(self._whitened, self._whitened)) + 1e-30
         change = self._noise_change(unexplained)
         return max(min(self.noise_var * max(1 + _NOISE_STEP * change, 0.25), 1.1 * self._power), self._least_noise)
@@ -240,9 +241,10 @@ class Propagation:
         misfit = float(self._energies.sum()) / len(self._energies) / self._dimensions / unexplained
         self.beliefs.totals[0] = (0, unexplained)
         estimates = self._estimates()
-        given = Conditions(self._dimensions, *estimates, temperature, misfit, self._denoiser.damping, _TOLERANCE)
-        # Beliefs that are wider than the noise must go on shrinking, though their views stay as they are.
-        is_steady = self._is_steady and temperature == 1 and self.unknown_power < self.noise_var
+        # Beliefs that are far wider than the noise must go on shrinking, though their views stay as they are.
+        is_steady = self._is_steady and temperature == 1 and not self.swamped
+        tolerance = max(_TOLERANCE, _SMALL_MOVE * self._last_change * is_steady)
+        given = Conditions(self._dimensions, *estimates, temperature, misfit, self._denoiser.damping, tolerance)
         given = given._replace(is_steady=is_steady, last_change=self._last_change)
         # A float's upper half sorts as the float does, and 16-bit keys sort ten times faster.
         order = np.argsort(-(self._energies.view(np.int32) >> 16).astype(np.int16), kind="stable")
