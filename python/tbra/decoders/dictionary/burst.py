@@ -65,8 +65,9 @@ class BurstDenoiser:
         if given.last_change > _UNSETTLED[breadth]:
             breadth //= 2
         # Small changes that do not shrink are an ID going to and fro, and half a step lands between its two states.
-        # Twins are left to the annealing.
-        if not self.rows.has_twins and 0.9 * self._last_change < given.last_change < _UNSETTLED[_WIDE]:
+        # Twins are left to the annealing, and a frame that is not yet steady needs whole steps to break through.
+        is_restless = given.is_steady and 0.9 * self._last_change < given.last_change < _UNSETTLED[_WIDE]
+        if is_restless and not self.rows.has_twins:
             given = given._replace(damping=given.damping / 2)
         given, self._last_change = given._replace(follows_variances=True), given.last_change
         _iterate(self.rows, order, beliefs, given, breadth, self._tree, self.posteriors)
