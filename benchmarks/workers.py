@@ -18,12 +18,12 @@ from gnuradio import gr, tbra
 
 from tbra.scheme.rounds import round_scheme
 
-TURNS = 15  # the ratio is taken within each, as the machine's speed drifts
-# Each with one or two seconds of frames.
+TURNS = 11  # the ratio is taken within each, as the machine's speed drifts
+# Each with two to five seconds of frames.
 LOADS = {
-    "bursts": (tbra.Scheme(mapping="crc"), tbra.Channel(), 768, 32),
-    "tags": (round_scheme(7), tbra.Channel(), 1000, 10),
-    "payloads": (round_scheme(7, 12), tbra.Channel.rough_tags(), 256, 4),
+    "bursts": (tbra.Scheme(mapping="crc"), tbra.Channel(), 768, 64),
+    "tags": (round_scheme(7), tbra.Channel(), 1000, 20),
+    "payloads": (round_scheme(7, 12), tbra.Channel.rough_tags(), 256, 12),
 }
 
 
@@ -49,7 +49,7 @@ def run_apart(scheme: tbra.Scheme, pdus: list[Any]) -> float:
     """The same for two processes, each with one worker and half of the frames."""
     context = multiprocessing.get_context("fork")
     times = context.SimpleQueue()
-    processes = [context.Process(target=lambda: times.put(run(scheme, pdus[: len(pdus) // 2], 1))) for _ in range(2)]
+    processes = [context.Process(target=lambda: times.put(run(scheme, pdus[::2], 1))) for _ in range(2)]
     for process in processes:
         process.start()
     for process in processes:
@@ -61,8 +61,8 @@ def run_apart(scheme: tbra.Scheme, pdus: list[Any]) -> float:
 if __name__ == "__main__":
     for name in sys.argv[1:] or LOADS:
         scheme, channel, devices, count = LOADS[name]
-        # Each frame twice, so that the halves are the same work.
-        pdus = 2 * [tensor_pdu(scheme, frame) for frame in frames(scheme, channel, devices, count // 2)]
+        # Each frame twice in a row: in so short a run, a worker that got the longer frames would end it alone.
+        pdus = [tensor_pdu(scheme, frame) for frame in frames(scheme, channel, devices, count // 2) for _ in range(2)]
         run(scheme, pdus[:2], 1)
         turns = [(run(scheme, pdus, 1), run(scheme, pdus, 2), run_apart(scheme, pdus)) for _ in range(TURNS)]
         one, two, apart = np.transpose(turns)
