@@ -101,6 +101,7 @@ def test_two_threads_give_the_same_result():
     one, two = (tbra.make_decoder("auto", scheme, threads=threads).decode(frame) for threads in (1, 2))
     assert len(payloads_of(one)) > 250
     assert (one.ids, one.payloads, one.probabilities.tolist()) == (two.ids, two.payloads, two.probabilities.tolist())
+    assert np.array_equal(one.gains, two.gains) and np.array_equal(one.delays, two.delays)
 
 
 def test_two_tags_with_one_id_cost_no_other_tag():

@@ -41,6 +41,7 @@ def test_a_syndrome_is_the_sum_of_those_of_the_wrong_bits(length):
     wrong = rng.random(bits.shape) < 0.05
     expected = np.bitwise_xor.reduce(wrong * payload.flip_syndromes(length), axis=1)
     assert np.array_equal(payload.read_bits(ids, bits ^ wrong)[1], expected)
+    assert np.array_equal(payload.syndromes(ids, bits ^ wrong), expected)
 
 
 @pytest.mark.parametrize("q", QS)

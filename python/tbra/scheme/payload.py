@@ -57,8 +57,23 @@ def read_bits(ids: np.ndarray, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def flip_syndromes(payload_bytes: int) -> np.ndarray:
     """(8 × bytes + 24,) uint32: what a flip of each sent bit XORs onto the syndrome, for any ID and payload."""
     count = 8 * payload_bytes + KEY_BITS
-    syndromes = read_bits(np.zeros(count + 1, np.uint64), np.eye(count + 1, count, dtype=np.uint8))[1]
-    return syndromes[:-1] ^ syndromes[-1]
+    flipped = syndromes(np.zeros(count + 1, np.uint64), np.eye(count + 1, count, dtype=np.uint8))
+    return flipped[:-1] ^ flipped[-1]
+
+
+def syndromes(ids: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    """Those of `read_bits`, but sooner: they are linear in the bytes of an ID and its bits, and so are looked up."""
+    data = np.hstack([_bytes(ids, 2), np.packbits(bits, axis=1)])
+    return np.bitwise_xor.reduce(_byte_syndromes(data.shape[1])[np.arange(data.shape[1]), data], axis=1)
+
+
+@cache
+def _byte_syndromes(length: int) -> np.ndarray:
+    """(length, 256) uint32: each byte's share in the syndrome. The first has that of all zeros too."""
+    data = (np.eye(length, dtype=np.uint8)[:, None] * np.arange(256, dtype=np.uint8)[:, None]).reshape(-1, length)
+    table = read_bits(data[:, :2] @ np.array([256, 1]), np.unpackbits(data[:, 2:], axis=1))[1].reshape(length, -1)
+    table[1:] ^= table[0, 0]
+    return table
 
 
 def _bytes(numbers: np.ndarray, count: int) -> np.ndarray:

@@ -10,14 +10,14 @@ from functools import cache
 
 import numpy as np
 
-from tbra.scheme.payload import flip_syndromes, read_bits
+from tbra.scheme import payload
 
 TRIALS_PER_READ = 4
 # Log-likelihood ratios above the first are scaled, so that a word's mean is below the second. Large ones are not true:
 # two tags on one pattern and in phase can swap a bit, and both be sure of it.
 _SURE, _SUREST = 5.0, 10.0
 
-_flip_syndromes = cache(flip_syndromes)
+_flip_syndromes = cache(payload.flip_syndromes)
 
 
 class Keys:
@@ -54,7 +54,7 @@ class Keys:
         weakest = np.argpartition(sizes, flips, axis=1)[:, :flips]
         sizes = np.maximum(sizes * (_SUREST / (sizes.mean(axis=1, keepdims=True) + _SUREST)), np.minimum(sizes, _SURE))
         # Bit j of a column's number says whether weakest[j] is flipped. A cost is minus the log of a probability.
-        syndromes, costs = read_bits(ids, words)[1][:, None], np.log(1 + np.exp(-sizes)).sum(axis=1, keepdims=True)
+        syndromes, costs = payload.syndromes(ids, words)[:, None], np.log(1 + np.exp(-sizes)).sum(axis=1, keepdims=True)
         for flip, size in zip(self._flips[weakest].T, np.take_along_axis(sizes, weakest, axis=1).T, strict=True):
             syndromes = np.hstack([syndromes, syndromes ^ flip[:, None]])
             costs = np.hstack([costs, costs + size[:, None]])
