@@ -38,6 +38,8 @@ def check_new(path: Path, overwrite: bool) -> None:
 
 def check_int(name: str, value: object, low: int, high: int = 2**63 - 1) -> int:
     """Return `value` as an int, if it is a whole number from `low` to `high`."""
+    if type(value) is int and low <= value <= high:  # the usual case, at a tenth of the cost
+        return value
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from tbra import limits
 from tbra.air.backscatter import format
 from tbra.air.base import SYMBOL_RATE
+from tbra.compute.jit import kernel, step
 from tbra.errors import SettingError, check_real
 from tbra.scheme.line_code import WAIT_CHIPS
 from tbra.scheme.rounds import Ack, Round
@@ -17,7 +17,9 @@ from tbra.scheme.scheme import Scheme
 
 _DEPTH = 0.9
 _EDGE_TARIS = 0.1  # the deviation of a notch's edges: they rise in 0.26 Tari, and Gen2 allows 0.33
-_EDGE_REACH = 5  # deviations
+_EDGE_REACH, _EDGE_STEPS = 5, 400  # deviations, and the table's steps in each
+_EDGE_TIMES = np.linspace(-_EDGE_REACH, _EDGE_REACH, 2 * _EDGE_REACH * _EDGE_STEPS + 1)
+_RISE = np.array([(1 + math.erf(time / math.sqrt(2))) / 2 for time in _EDGE_TIMES.tolist()])
 _MIN_EDGE_SAMPLES = 0.6  # sharper edges would alias
 _MIN_TARI_SAMPLES = 4
 _GUARD_CHIPS = 24  # of plain carrier before the first command, and after the last one's pause
@@ -120,12 +122,9 @@ class CommandShaper:
     def envelope(self, schedule: Schedule) -> np.ndarray:
         """(length,) float32: 1, but for the notches, which have Gaussian edges."""
         deviation = max(_EDGE_TARIS * self._tari * self._sample_rate, _MIN_EDGE_SAMPLES)
-        reach = math.ceil(_EDGE_REACH * deviation)
-        edges = schedule.notches.reshape(-1, 1)
-        samples = edges.astype(np.intp) + np.arange(-reach, reach + 2)
-        levels = np.interp((samples - edges) / deviation, *_edge(), 0, 1)
-        steps = np.diff(levels, axis=1, prepend=0) * np.tile([[-_DEPTH], [_DEPTH]], (len(schedule.notches), 1))
-        return (1 + np.cumsum(np.bincount(samples.ravel(), steps.ravel(), schedule.length))).astype(np.float32)
+        envelope = np.ones(schedule.length, np.float32)
+        _cut_notches(envelope, schedule.notches, deviation, _RISE)
+        return envelope
 
     def _frame(self, scheme: Scheme) -> tuple[np.ndarray, np.ndarray]:
         """The notches of a page and its triggers, and (N,) where each of them ends, in samples from the start."""
@@ -153,8 +152,22 @@ def _checked_tari(tari: float, sample_rate: float, chip_rate: float) -> float:
     return tari
 
 
-@cache
-def _edge() -> tuple[np.ndarray, np.ndarray]:
-    """Times in deviations, and how far an edge has risen by each."""
-    places = np.linspace(-_EDGE_REACH, _EDGE_REACH, 4001)
-    return places, np.array([(1 + math.erf(place / math.sqrt(2))) / 2 for place in places])
+@kernel
+def _cut_notches(envelope: np.ndarray, notches: np.ndarray, deviation: float, rise: np.ndarray) -> None:
+    """Take (notches, 2) falls and rises from the envelope. They and the edges' deviation are in samples."""
+    reach = _EDGE_REACH * deviation
+    for notch in range(len(notches)):
+        fall, end = notches[notch, 0], notches[notch, 1]
+        for sample in range(max(math.ceil(fall - reach), 0), min(math.ceil(end + reach), len(envelope))):
+            fallen, risen = _level(rise, (sample - fall) / deviation), _level(rise, (sample - end) / deviation)
+            envelope[sample] -= _DEPTH * (fallen - risen)
+
+
+@step
+def _level(rise: np.ndarray, time: float) -> float:
+    """How far an edge has risen, so many deviations after its middle."""
+    if abs(time) >= _EDGE_REACH:
+        return 1.0 if time > 0 else 0.0
+    place = (time + _EDGE_REACH) * _EDGE_STEPS
+    whole = min(int(place), len(rise) - 2)
+    return rise[whole] + (place - whole) * (rise[whole + 1] - rise[whole])
