@@ -9,7 +9,7 @@ import tbra
 from helpers import ROOT
 from rates import fewest, most
 from tbra import Channel, SimulatedTags, run_inventory
-from tbra.air.commands import CommandListener, CommandShaper
+from tbra.air.commands import CommandListener, CommandShaper, Idle
 from tbra.channel.link import Link, LinkStream
 from tbra.scheme.rounds import Ack, Round
 
@@ -185,6 +185,15 @@ def test_simulated_tags_obey_only_what_the_samples_hold():
     assert np.array_equal(tags(damaged), damaged) and not np.array_equal(tags(sent), sent)
     tags(0.1j * shaper.shape([Ack(0, 0, tags.states.keys[1:])]))
     assert tags.states.read.tolist() == [False, True, True]
+
+
+def test_plain_carrier_comes_back_with_the_noise_of_any_other_call():
+    tags, shaper = SimulatedTags(3), CommandShaper(1e6)
+    sent = 0.3j * shaper.shape([Ack(0, 0, []), Idle(10_000)])
+    plain = np.full_like(sent, 0.3j)
+    # A variance of n complex samples is known to 1 / sqrt(n).
+    assert np.var(tags(plain) - plain) == pytest.approx(np.var(tags(sent) - sent), rel=5 * np.sqrt(2 / len(sent)))
+    assert np.var(tags(plain)) > 0 and tags(plain[:0]).shape == (0,)
 
 
 def test_simulated_tags_miss_their_share_of_rounds_and_acks():

@@ -19,6 +19,7 @@ from tbra.scheme.line_code import KEY_BITS, reply_chips
 from tbra.scheme.rounds import QS, Ack, Round, round_scheme
 
 _ROOM = 2000  # tells this random stream from those of the population
+_PLAIN = 0.8  # of its peak: a carrier that stays above this has no notch
 _LEVEL_STEP = 16  # samples, between those from which the carrier's level is taken
 
 
@@ -82,8 +83,10 @@ class SimulatedTags:
         if sent.ndim != 1:
             raise InputError(f"the tags hear one stream of samples, (n,); got the shape {sent.shape}")
         swing = 10 ** (-self.channel.leak_db / 20)
-        heard = np.tile(sent, (self.channel.antennas, 1))
-        for command, ends in _with_triggers(CommandListener(self._sample_rate).push(sent)):
+        heard, sizes = np.tile(sent, (self.channel.antennas, 1)), np.abs(sent)
+        # A live reader sends plain carrier most of the time, and listening to that would keep a core half busy.
+        is_plain = not len(sent) or sizes.min() > _PLAIN * sizes.max()
+        for command, ends in () if is_plain else _with_triggers(CommandListener(self._sample_rate).push(sent)):
             if isinstance(command, Round | Ack):
                 self.states.hear(command, self._rng.random(len(self.payloads)) >= self.channel.tag_miss)
             elif isinstance(command, Query):
@@ -93,7 +96,7 @@ class SimulatedTags:
             elif isinstance(command, Trigger):
                 self.states.trigger()
         if self._has_noise and self.channel.noise_var and len(sent):
-            carrier = float(np.median(np.abs(sent[::_LEVEL_STEP])))
+            carrier = float(np.median(sizes[::_LEVEL_STEP]))
             deviation = carrier * swing * math.sqrt(self._chip * self.channel.noise_var)
             parts = heard.view(np.float32)
             parts += np.float32(deviation) * self._rng.standard_normal(parts.shape, np.float32)
