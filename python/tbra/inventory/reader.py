@@ -25,7 +25,7 @@ from tbra.scheme.scheme import Scheme
 
 _TIME_LIMIT_CHIPS = 45e6  # 180 s at the default rate: three times what the largest crowd takes
 # With overlap, the longest frame counts as this much longer. Two of half its length take little more time on the air,
-# but are decoded side by side, and each in a third of the time.
+# but are decoded side by side, and the first one's Ack goes out meanwhile.
 _LONGEST_PENALTY = 1.5
 _MAX_OVERLAP = 3  # a frame has one of four names
 
