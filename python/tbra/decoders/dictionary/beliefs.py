@@ -26,7 +26,6 @@ from tbra.compute.memory import aligned_zeros
 
 _MAX_SHRINKAGE = 0.6  # a denoiser that adds nothing to its view would give a belief of infinite variance
 _MAX_SCORE = 1e6  # in nats. Above it, single precision cannot tell which hypothesis is better.
-_OCCUPIED = 0.9  # expected devices. With fewer, a pattern's belief hangs on the prior as well as on its view.
 _LEAST_SENSITIVITY = 0.015  # an empty pattern's belief hardly follows its view, until a device shows in it
 _STEEPEST_FALL = -0.9  # of ΔV·pᵀWp: at -1, the W of the iteration's start would no longer hold at all
 _COLUMNS = 8
@@ -195,7 +194,7 @@ def cavity(beliefs: Beliefs, p: int, given: Conditions) -> float:
 def is_settled(beliefs: Beliefs, p: int, given: Conditions) -> bool:
     """Whether pattern p's `cavity` is so near the last that was denoised that the pattern may be skipped."""
     pattern, squares = beliefs.patterns[p], fill(0)
-    if pattern.devices < _OCCUPIED and not given.is_steady:
+    if not given.is_steady:  # a belief hangs on the prior as well as on its view
         return False
     for block in range(len(beliefs.observed)):
         change = load(beliefs.observed, (block,)) - load(beliefs.denoised, (p, block))
