@@ -76,13 +76,20 @@ def test_the_links_response_is_learnt(impairments, distortion):
     [
         (16, "wide", 6, 0.002, 0.05),
         (128, "wide", 2, 0.003, 0.1),
-        (512, "wide", 1, 0.015, 0.5),
+        (512, "wide", 1, 0.001, 0.3),
         (1000, "store", 1, 0.001, 0.4),
     ],
 )
 def test_rough_tags_are_read_near_and_far(devices, levels, frames, mer, false):
     tally, _ = measure(make_decoder("auto", TAGS), devices, frames, Channel.rough_tags(levels))
     assert_rates(tally, mer, false, together=2)
+
+
+@pytest.mark.slow
+def test_the_fits_of_strong_tags_settle_and_leave_the_weak_ones_audible():
+    """Edges that swing from round to round hide about 65 tags in a frame. A frame that is sound may hide ten."""
+    tally, _ = measure(make_decoder("auto", TAGS), 768, 3, Channel.rough_tags("wide"))
+    assert_rates(tally, 0.003, 0.3, together=12)
 
 
 @pytest.mark.slow

@@ -23,6 +23,7 @@ _MOST_TURN = 1.2  # radians, as the root mean square over a tag's replies. Beyon
 _LINEAR = 0.4  # the most that one deviation may change a reply, as a share of its amplitude
 _MOST_FREEDOM = 0.6  # of an occasion's dimensions, that its replies' deviations are taken to use up
 _SWEEPS = 2
+_EDGE_STEP = 0.75  # of Gauss-Newton's. All tags step at once, and strong ones that overlap would swing ever further.
 
 
 def directions(tags: Candidates, coordinates: Coordinates) -> np.ndarray:
@@ -92,10 +93,11 @@ class Deviations:
         if self._edges[:, 0].any() or tags.edges.any():
             gradients, curvatures = self._terms(tags, shapes, weights, beliefs, (1, 1j), mean=True)
             along = _of_edges(curvatures[:, :, 0])[0] * beliefs.precisions[tags.patterns, None]
-            before = tags.edges.copy()
-            gained += _step(tags.edges, _of_edges(gradients.sum(axis=2))[0], along, *self._edges.T)
+            best = tags.edges.copy()
+            gained += _step(best, _of_edges(gradients.sum(axis=2))[0], along, *self._edges.T)
             # The link's response takes the step that all tags share too, and two whole steps would swing for ever.
-            tags.edges[:] -= 0.75 * np.average(tags.edges - before, axis=0, weights=along)
+            best -= 0.75 * np.average(best - tags.edges, axis=0, weights=along)
+            tags.edges[:] += _EDGE_STEP * (best - tags.edges)
         return gained
 
     def fit_replies(
