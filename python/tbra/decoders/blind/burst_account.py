@@ -94,7 +94,8 @@ def worth(known: Explanation) -> float:
     if not cost or (known.scheme.frame_length * np.sum(np.log(1 / known.noise)) > 3 * cost and known.is_ideal()):
         return math.inf
     gained = description_length(known.undone) - description_length(known.residual)
-    return (gained + BY_CHANCE * math.sqrt(cost)) / cost
+    # Each description has powers of its own for I and Q in all occasions, which fit the noise.
+    return (gained + BY_CHANCE * math.sqrt(cost + 2 * antennas * known.scheme.occasions)) / cost
 
 
 def _are_named(known: Explanation, found: Detection, detected: np.ndarray) -> bool:
