@@ -204,6 +204,29 @@ def test_a_loud_crowd_with_few_replicas_settles(sizes, weights, devices, snr_db)
 
 
 @pytest.mark.exact_seeds
+@pytest.mark.parametrize(("snr_db", "seed", "frame"), [(20, 777, 35), (20, 777, 213), (30, 778, 38)])
+def test_a_rich_pattern_does_not_spoil_a_loud_full_frame(snr_db, seed, frame):
+    """In these frames a narrow search blends the devices of one pattern, which costs a hundred others or more."""
+    crowd = draw_crowd(CRC, Channel(snr_db), 768, seed, frame)
+    result = make_decoder("dictionary", CRC).decode(crowd.frame())
+    assert result.reliable and len(set(crowd.ids.tolist()) - set(result.ids)) <= most_events(768 * 0.003, together=2)
+
+
+@pytest.mark.exact_seeds
+@pytest.mark.parametrize("frame", [128, 253])
+def test_a_peak_of_the_noise_does_not_keep_the_odds_of_the_first_guess(frame):
+    """These frames' highest peaks are likely only among hundreds of devices."""
+    assert make_decoder("dictionary").decode(draw_crowd(SCHEME, Channel(), 0, 777, frame).frame()).ids == []
+
+
+@pytest.mark.exact_seeds
+@pytest.mark.parametrize("frame", [138, 506])
+def test_a_faint_lone_device_is_not_taken_for_interference(frame):
+    """In these frames the noise is, by chance, longer to describe without the device than with it."""
+    assert make_decoder("dictionary", CRC).decode(draw_crowd(CRC, Channel(-5), 1, 778, frame).frame()).reliable
+
+
+@pytest.mark.exact_seeds
 @pytest.mark.parametrize("frame", [12, 17, 30, 33, 44])
 def test_pairs_that_cancel_each_other_in_a_loud_crowd_are_not_reported(frame):
     """In these frames the propagation settles on IDs whose signals are linearly dependent."""

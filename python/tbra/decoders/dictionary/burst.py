@@ -15,6 +15,9 @@ from tbra.decoders.dictionary.tree import MAX_DEPTH, Tree, denoise, make_tree
 # easily confused. While the views change by more than _UNSETTLED nats a dimension, half of either does as well.
 _NARROW, _WIDE = 2, 4
 _UNSETTLED = {_NARROW: 0.03, _WIDE: 0.15}
+# A pattern with more devices than this, in a view of more than this SNR, is searched widely in any case. Its likeliest
+# ID is often a false blend of several, and without noise to hide in, the error spreads over the frame.
+_RICH, _LOUD = 2.5, 20.0
 _SATURATED = 0.08  # of the patterns: at a tenth, one ID in five is false
 _FEW_IDS = 100  # in the mean pattern
 
@@ -117,7 +120,8 @@ def _iterate(
             continue
         low, high = rows.starts[p], rows.starts[p + 1]
         ids, gain = rows.ids[low:high], given.gain_power / cavity_var
+        children = _WIDE if beliefs.patterns[p].devices > _RICH and gain > _LOUD else breadth
         variance, devices = denoise(
-            tree, beliefs.observed, ids, given.prior_odds, gain, breadth, beliefs.error, posteriors[low:high]
+            tree, beliefs.observed, ids, given.prior_odds, gain, children, beliefs.error, posteriors[low:high]
         )
         match_moments(beliefs, p, given, cavity_var, variance, devices)
