@@ -13,6 +13,7 @@ from tbra import Channel, Scheme, draw_crowd, make_decoder
 from tbra.channel.model import complex_normal
 from tbra.compute.jit import kernel
 from tbra.compute.lanes import LANES
+from tbra.decoders.blind.burst_reading import BurstReading
 from tbra.decoders.dictionary import tracking
 from tbra.decoders.dictionary.beliefs import (
     Conditions,
@@ -83,12 +84,14 @@ def test_the_cavity_leaves_a_pattern_out_and_a_gaussian_prior_comes_back_as_the_
     rest = frame - np.tensordot(patterns[others].T, beliefs.means[others], 1)
     expected_var = 1 / (patterns[5] @ inverse @ patterns[5])
 
-    view_var, before, after = shrink_one_pattern(beliefs, 5, Conditions(48, 0.3, 0.01, 1.0, 1.0, 0.0, 1.0, 0.01), 0.2)
+    given = Conditions(48, 0.3, 0.01, 1.0, 1.0, 0.0, 1.0, 0.01, is_steady=True)
+    view_var, before, after = shrink_one_pattern(beliefs, 5, given, 0.2)
     assert (view_var, before, after) == (pytest.approx(expected_var, 1e-3), False, True)
     assert np.allclose(beliefs.observed, np.tensordot(patterns[5] @ inverse, rest, 1) * expected_var**0.5, atol=1e-3)
     assert np.allclose(beliefs.means[5], 0, atol=1e-4)
     assert beliefs.variances[5] == pytest.approx(expected_var / 4, 1e-3)
     assert np.allclose(beliefs.whitened, np.tensordot(beliefs.inverse, rest, 1), atol=1e-3)
+    assert shrink_one_pattern(beliefs, 5, given._replace(is_steady=False), 0.2)[1:] == (False, False)
 
 
 @pytest.mark.parametrize("slope", [0.001, 0.2, 0.55])
@@ -233,10 +236,13 @@ def test_patterns_of_many_ids_are_searched_widely_enough():
 
 @pytest.mark.exact_seeds
 @pytest.mark.parametrize("frame", [5, 9])
-def test_a_burst_that_each_round_explains_better_is_not_given_up(frame):
-    """These fast devices take more than four rounds, which leave 8 and 12 false IDs."""
+def test_a_burst_that_each_round_explains_better_is_not_given_up(frame, monkeypatch):
+    """These fast devices take more iterations than a frame may spend in vain. Which IDs they end on is chaotic."""
+    verdicts, is_exhausted = [], BurstReading._is_exhausted
+    monkeypatch.setattr(BurstReading, "_is_exhausted", lambda self: verdicts.append(is_exhausted(self)) or verdicts[-1])
     crowd = draw_crowd(Scheme(mapping="crc"), Channel(15, fading="none", device_cfo_hz=150), 24, 4, frame)
-    assert len(set(make_decoder("dictionary", crowd.scheme).decode(crowd.frame()).ids) ^ set(crowd.ids.tolist())) <= 3
+    assert set(make_decoder("dictionary", crowd.scheme).decode(crowd.frame()).ids) >= set(crowd.ids.tolist())
+    assert len(verdicts) >= 3 and not any(verdicts)
 
 
 @pytest.mark.exact_seeds
