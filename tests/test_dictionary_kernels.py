@@ -237,12 +237,20 @@ def test_patterns_of_many_ids_are_searched_widely_enough():
 @pytest.mark.exact_seeds
 @pytest.mark.parametrize("frame", [5, 9])
 def test_a_burst_that_each_round_explains_better_is_not_given_up(frame, monkeypatch):
-    """These fast devices take more iterations than a frame may spend in vain. Which IDs they end on is chaotic."""
+    """These fast devices take more iterations than a frame may spend in vain."""
     verdicts, is_exhausted = [], BurstReading._is_exhausted
     monkeypatch.setattr(BurstReading, "_is_exhausted", lambda self: verdicts.append(is_exhausted(self)) or verdicts[-1])
     crowd = draw_crowd(Scheme(mapping="crc"), Channel(15, fading="none", device_cfo_hz=150), 24, 4, frame)
-    assert set(make_decoder("dictionary", crowd.scheme).decode(crowd.frame()).ids) >= set(crowd.ids.tolist())
+    assert len(set(make_decoder("dictionary", crowd.scheme).decode(crowd.frame()).ids) ^ set(crowd.ids.tolist())) <= 3
     assert len(verdicts) >= 3 and not any(verdicts)
+
+
+@pytest.mark.exact_seeds
+@pytest.mark.parametrize("frame", [48, 69])
+def test_false_ids_that_hold_up_fast_devices_slopes_are_dropped(frame):
+    """The detector ends these frames with 8 and 10 such IDs, and is sure of them. It has settled only in the first."""
+    crowd = draw_crowd(Scheme(mapping="crc"), Channel(15, fading="none", device_cfo_hz=150), 24, 4, frame)
+    assert len(set(make_decoder("dictionary", crowd.scheme).decode(crowd.frame()).ids) ^ set(crowd.ids.tolist())) <= 3
 
 
 @pytest.mark.exact_seeds

@@ -20,6 +20,7 @@ _AFRESH = 0.05  # nats a symbol: after a larger correction, detection starts aga
 _PROGRESS = 0.8  # a detection that has not converged must leave less than this share of the last one's residual
 _EQUAL_NOISE = 1.25  # the ratio between antennas that a detector can bear
 _MOST_EFFORT = 28  # spent in vain by the detections after the first, which had no remedy: about three failed ones
+_REFINEMENTS = 3  # false IDs that hold up a fast device's slope fall a few at a time
 
 Detector = Callable[[np.ndarray, Hints], Detection]
 
@@ -90,8 +91,14 @@ class BurstReading:
             earlier = self._settled[0]
             if len(earlier.fit.ids) <= len(self._known.fit.ids) and earlier.noise.mean() < self._known.noise.mean():
                 self._known, self._found = self._settled
-        is_worth_refining = self._found.converged and not (self._known.is_ideal() or self._is_exhausted())
-        known = without_spurious(self._known) if is_worth_refining else self._known
+        known = self._known
+        # Tracking seldom settles for good, though it has explained the frame.
+        is_explained = self._found.converged or (self._found.tracked is not None and not self._found.effort)
+        if is_explained and not (known.is_ideal() or self._is_exhausted()):
+            for _ in range(_REFINEMENTS if self._found.tracked else 1):
+                known, before = without_spurious(known), known
+                if known is before:
+                    break
         return account(known, self._found, self._hints.noise_var or 0.0)
 
     def _is_exhausted(self) -> bool:
