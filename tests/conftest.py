@@ -6,6 +6,8 @@ from pathlib import Path
 # Before NumPy is imported. Installs that the tests make find this checkout's kernels, and need not compile their own.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parent / "__pycache__"))
+# NumPy warns if it is held to less than the processor has anyway, and tests want nothing on a command's standard error.
+os.environ.setdefault("PYTHONWARNINGS", "ignore:During parsing environment variable")
 
 import pytest
 from hypothesis import settings
