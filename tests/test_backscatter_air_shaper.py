@@ -47,7 +47,8 @@ def test_the_links_snr_is_that_of_a_bit_and_its_noise_is_white_over_the_replies_
     sent = replies(64, TAGS)
     link = LinkStream(Link.physical(rate, 250e3, snr_db=5), seed=1)
     (found,) = synchroniser(TAGS, rate).push(link.push(shaper(rate, TAGS).shape(sent)))
-    assert found.noise_var == pytest.approx(0.316, rel=variance_error(128 * 20))
+    # An occasion's quiet time has 21 values in the band, and the taper leaves them worth 12.
+    assert found.noise_var == pytest.approx(0.316, rel=variance_error(128 * 12))
     lines = np.mean(np.abs(np.fft.fft(found.frame - sent)) ** 2, axis=0) / 304 / 8
     bands = (lines[1:85] + lines[:-85:-1]).reshape(6, 14).mean(axis=1) / 2  # up to 1.1 cycles a chip
     assert bands == pytest.approx(0.316, rel=0.01 + variance_error(2 * 128 * 28))
