@@ -12,11 +12,13 @@ from helpers import RECORDINGS, cli, lines, refusal
 from sample_files import stored
 from tag_air import Air, query
 from tbra._text import command_line
+from tbra.air.base import Reception
 from tbra.channel.samples import SamplePath
 from tbra.inspection import picture, report
 from tbra.inspection.inspection import inspect
 from tbra.inspection.levels import measure_levels
 from tbra.inspection.storage import likeliest_format
+from tbra.inspection.trials import try_frame
 
 BURSTS = tbra.Scheme((6, 5), (2, 2), 12, "crc")
 TAGS = tbra.Scheme((4, 8), (2, 2), 12, "crc", "backscatter", "manchester")
@@ -54,6 +56,15 @@ def test_the_line_that_is_printed_decodes_a_capture_with_no_metadata(scheme, dat
     *text, line = cli("inspect", "my take").stdout.splitlines()
     assert str(scheme) in "\n".join(text)
     assert [frame["ids"] for frame in lines(cli(*shlex.split(line)[1:], "--json").stdout)] == sent
+
+
+@pytest.mark.parametrize(("devices", "is_conclusive"), [(4, True), (40, False)])
+def test_more_ids_than_occasions_leave_other_schemes_their_turn(devices, is_conclusive):
+    """Under the weights (4,2), 51 IDs have been seen to rebuild four devices of these."""
+    channel = tbra.Channel(20, fading="none")
+    frame = tbra.draw_crowd(BURSTS, channel, devices, 0).frame()
+    trial = try_frame(BURSTS, Reception(frame, 0, 0, 0, channel.noise_var))
+    assert (trial.works, trial.is_conclusive) == (True, is_conclusive)
 
 
 @pytest.mark.slow

@@ -51,6 +51,8 @@ class Trial:
     @property
     def is_conclusive(self) -> bool:
         """Whether too little is left for another scheme to do better."""
+        if len(self.result.ids) > self.scheme.occasions:  # so many can rebuild a few devices of another scheme
+            return False
         noise = self.noise * (1 - 1 / self.scheme.occasions)
         return self.works and _contrast(self.left) - noise < _UNEXPLAINED * (_contrast(self.heard) - noise)
 
