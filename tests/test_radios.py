@@ -24,7 +24,7 @@ def test_transmit_into_receive_matches_the_loopback(radio_env, radio):
     noise = noise_for(5, 0.9 * air_format(SCHEME).crowd_amplitude(SCHEME, 64, 0))
     lead = HACKRF_LEAD * (radio == "hackrf")
     link = {"noise": noise, "dc": 0.1, "cfo": -30e3, "ppm": -33, "skip": lead + 120_000, "overflow": lead + 420_000}
-    done = receive(radio_env, radio, "--expect", 5, "--frames", 16, "--json", **link)
+    done = receive(radio_env, radio, "--expect", 5, "--devices", 64, "--frames", 16, "--json", **link)
     received, rows = tally_of(lines(done.stdout)), summary(done)
     looped = lines(cli("loopback", "--devices", 64, "--seed", 5, "--frames", 20, "--json").stdout)
     assert (received.frames, received.sent) == (16, 64 * 16)

@@ -22,7 +22,9 @@ def test_a_second_radio_reads_the_tags_that_transmit_plays(radio_env, sender, li
     done = transmit(radio_env, sender, *TAGS, "--devices", 16, "--frames", 2, "--burst-rate", 15)
     assert "carrier stays on the air" in done.stderr
     link = {"noise": 1e-3, "cfo": 21e3, "ppm": 23, "skip": HACKRF_LEAD * (sender == "hackrf")}
-    tally = tally_of(lines(receive(radio_env, listener, *TAGS, "--expect", 0, "--frames", 2, "--json", **link).stdout))
+    # Left to guess the number, it takes a last device that has faded in the first frame for one that was not sent.
+    options = ["--expect", 0, "--devices", 16, "--frames", 2, "--json"]
+    tally = tally_of(lines(receive(radio_env, listener, *TAGS, *options, **link).stdout))
     assert tally.sent == 32
     assert_rates(tally, 0.01, 0.01)
 
