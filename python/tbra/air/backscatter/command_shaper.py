@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,6 @@ from tbra.scheme.scheme import Scheme
 _DEPTH = 0.9
 _EDGE_TARIS = 0.1  # the deviation of a notch's edges: they rise in 0.26 Tari, and Gen2 allows 0.33
 _EDGE_REACH, _EDGE_STEPS = 5, 400  # deviations, and the table's steps in each
-_EDGE_TIMES = np.linspace(-_EDGE_REACH, _EDGE_REACH, 2 * _EDGE_REACH * _EDGE_STEPS + 1)
-_RISE = np.array([(1 + math.erf(time / math.sqrt(2))) / 2 for time in _EDGE_TIMES.tolist()])
 _MIN_EDGE_SAMPLES = 0.6  # sharper edges would alias
 _MIN_TARI_SAMPLES = 4
 _GUARD_CHIPS = 24  # of plain carrier before the first command, and after the last one's pause
@@ -123,7 +122,7 @@ class CommandShaper:
         """(length,) float32: 1, but for the notches, which have Gaussian edges."""
         deviation = max(_EDGE_TARIS * self._tari * self._sample_rate, _MIN_EDGE_SAMPLES)
         envelope = np.ones(schedule.length, np.float32)
-        _cut_notches(envelope, schedule.notches, deviation, _RISE)
+        _cut_notches(envelope, schedule.notches, deviation, _rise())
         return envelope
 
     def _frame(self, scheme: Scheme) -> tuple[np.ndarray, np.ndarray]:
@@ -150,6 +149,13 @@ def _checked_tari(tari: float, sample_rate: float, chip_rate: float) -> float:
             f"{chip_rate:.10g} chips a second it can be {WAIT_CHIPS / format.RTCAL_TARIS / chip_rate * 1e6:.3g} µs"
         )
     return tari
+
+
+@cache
+def _rise() -> np.ndarray:
+    """How far an edge has risen at each of the table's steps."""
+    times = np.linspace(-_EDGE_REACH, _EDGE_REACH, 2 * _EDGE_REACH * _EDGE_STEPS + 1)
+    return np.array([(1 + math.erf(time / math.sqrt(2))) / 2 for time in times.tolist()])
 
 
 @kernel
