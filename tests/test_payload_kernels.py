@@ -1,14 +1,17 @@
 """The payload stage's kernels, each against a plain statement of it."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.interpolate import BSpline
 
 from tbra import Result
 from tbra.decoders.payload import bits, covariance, waveforms
-from tbra.decoders.payload.fitting import Spread, newton_steps, prior_precisions
+from tbra.decoders.payload.fitting import Spread, make_newton, newton_step, prior_precisions
+from tbra.decoders.payload.improving import improve
 from tbra.decoders.payload.layout import MARGIN, SEGMENT, USUAL_EDGE, block_bounds, to_rows
-from tbra.decoders.payload.tags import new_tags, redraw
+from tbra.decoders.payload.tags import SIZE, Tags, new_tags, redraw_all
 from tbra.decoders.payload.whitening import band
 from tbra.scheme.payload import sent_bits
 from tbra.scheme.reply import waveforms as true_waveforms
@@ -41,7 +44,7 @@ def tags(rng):
     for array, deviation in ((tags.bits, 0.4), (tags.edges, 0.05), (tags.log_gains, 0.5)):
         array[:] = deviation * rng.standard_normal(array.shape)
     tags.timings[:] = rng.standard_normal(tags.timings.shape) * [[0.5], [1e-3]]
-    redraw(tags, BOUNDS)
+    redraw_all(tags, BOUNDS)
     return tags
 
 
@@ -68,6 +71,11 @@ def moved(rows, shifts):
     return sum(spline(lag - shifts) * np.roll(rows, lag, axis=-1) for lag in range(-8, 9))
 
 
+def each_tag(kernel, *arrays):
+    for own in zip(*arrays, strict=True):
+        kernel(*own)
+
+
 def channels(tags):
     """(K, R, 2)."""
     return 2 * tags.occasions[..., None] + np.arange(2)
@@ -81,7 +89,7 @@ def test_a_row_is_a_sum_of_splines(tags):
 def test_edges_are_matched_with_the_same_splines(tags, rng):
     rows = rng.standard_normal(tags.rows.shape).astype("f")
     by_jumps, by_edges = np.empty_like(tags.jumps), np.empty_like(tags.edges)
-    waveforms.match_edges(rows, tags.jumps, tags.places, by_jumps, by_edges)
+    each_tag(waveforms.match_edges, rows, tags.jumps, tags.places, by_jumps, by_edges)
     assert by_jumps == pytest.approx(np.einsum("kt,kct->kc", rows[..., 0], spline(from_edges(tags))), abs=5e-4)
     assert by_edges == pytest.approx(np.einsum("kt,skt->ks", rows[..., 0], edge_shapes(tags)), abs=2e-2)
 
@@ -98,7 +106,7 @@ def test_each_replica_is_subtracted_at_its_own_timing_and_gain(tags):
 def test_replicas_are_matched_at_their_own_timing_and_gain(tags, rng):
     whitened = rng.standard_normal((2, 32, len(POINTS), 1)).astype("f")
     found = [np.full_like(each, np.nan) for each in (tags.rows, tags.shifts, tags.gains)]
-    waveforms.match_replicas(whitened, tags.rows, tags.occasions, tags.shifts, tags.gains, *found)
+    each_tag(partial(waveforms.match_replicas, whitened), tags.rows, tags.occasions, tags.shifts, tags.gains, *found)
 
     (shifts, middles), rows = segment_shifts(tags), tags.rows[..., 0]
     aligned = moved(whitened[..., 0][:, channels(tags)], -shifts[:, :, None])
@@ -114,7 +122,7 @@ def test_replicas_are_matched_at_their_own_timing_and_gain(tags, rng):
 @pytest.mark.parametrize("wild", [np.nan, np.inf, -1e9])
 def test_a_wild_timing_stays_inside_its_row(tags, wild):
     rows = np.zeros((5, *tags.rows.shape[1:]), "f")
-    waveforms.draw(tags.jumps, np.full_like(tags.places, wild), tags.edges, rows[1:4])
+    each_tag(waveforms.draw, tags.jumps, np.full_like(tags.places, wild), tags.edges, rows[1:4])
     assert np.isfinite(rows).all() and not rows[[0, 4]].any()
 
 
@@ -124,7 +132,7 @@ def test_a_drawn_reply_is_the_sent_one_within_45_db(payload_bytes, rng):
     tags, bounds = plain_tags(scheme), block_bounds(scheme)
     payloads = rng.integers(0, 256, (3, payload_bytes), np.uint8)
     tags.bits[:] = 1 - 2.0 * sent_bits(ids, payloads)
-    redraw(tags, bounds)
+    redraw_all(tags, bounds)
     replies = true_waveforms(scheme.chips(ids, payloads), scheme.point_times, CLOCKS, DELAYS, USUAL_EDGE)
     heard = to_rows((scheme.patterns(ids).T @ replies)[None] + 5j, np.ones(1))[0, :, : bounds[-1] - MARGIN]
 
@@ -146,19 +154,30 @@ def test_soft_bits_are_counted_in_their_blocks(tags):
         assert found[:, 1:] == pytest.approx(np.array(plain)[:, 1:], abs=1e-4)
 
 
-def test_a_bit_is_decided_from_its_three_edges_if_its_timing_is_known_and_its_tag_unread(tags, rng):
+def test_a_bit_is_decided_from_its_three_edges_if_its_timing_is_known(tags, rng):
     by_jumps, own = rng.standard_normal(tags.jumps.shape).astype("f"), rng.random(tags.energies.shape, "f")
     before, errors = tags.bits.copy(), np.array([[0, 0, 0], [0, 0, 0], [4, 0, 0]], "f")
-    is_read = np.array([False, True, False])
-    bits.decide(by_jumps, tags.places, BOUNDS, own, errors, is_read, 0.5, tags.ratios, tags.bits)
+    for k in (0, 2):
+        bits.decide(by_jumps[k], tags.places[k], BOUNDS, own[k], errors[k], 0.5, tags.ratios[k], tags.bits[k])
     blocks = np.searchsorted(BOUNDS, tags.places[0] @ [np.ones(40), 69 + 2 * np.arange(40)], "right") - 1
     match = np.diff(by_jumps[0, 68:], 2)[::2] + own[0, blocks] * before[0]
     assert tags.ratios[0] == pytest.approx(2 * match, abs=1e-5)
-    assert tags.bits == pytest.approx(np.array([(before[0] + np.tanh(match)) / 2, before[1], before[2] / 2]), abs=1e-4)
+    assert tags.bits[::2] == pytest.approx(np.array([(before[0] + np.tanh(match)) / 2, before[2] / 2]), abs=1e-4)
+
+
+def test_improving_leaves_other_tags_and_the_bits_of_read_ones_alone(tags, rng):
+    tags.is_read[1], tags.strengths[:], tags.sensitivities[:] = True, 1, np.array([1, 1, 0, 1, 1, 1])
+    before, whitened = Tags(*map(np.copy, tags)), rng.standard_normal((2, 32, len(POINTS), 1), "f")
+    improve(tags, whitened, BOUNDS, range(2))
+    assert (tags.bits != before.bits).any(axis=1).tolist() == [True, False, False]
+    assert (tags.rows != before.rows).any(axis=(1, 2)).tolist() == [True, True, False]
 
 
 def test_covariances_and_forms_are_products_of_the_gains(tags, rng):
-    shifts, powers = tags.shifts[:, 0].copy(), rng.random((2, 3), "f")
+    where, table = covariance.Where(block=2, antenna=1, middle=500.0), rng.random((21, 6), "f") / 10
+    shifts, own = tags.shifts[:, 0] + 500 * tags.shifts[:, 1], table[[0, 11, 20]]  # by the tags' clocks
+    unknown, known = own[:, SIZE] * tags.variances[:, 2], own[:, SIZE] * tags.energies[:, 2]
+    powers = np.array([unknown + 1e-3 * known, 0.1 * unknown])
     likeness = 1 / (1 + (shifts[:, :, None] - shifts[:, None]) ** 2 / 2)
     vectors = np.zeros((2, 3, 4, 16), complex)
     vectors[0, np.arange(3)[:, None], np.arange(4), tags.occasions] = tags.gains[:, 1] @ [1, 1j]
@@ -166,17 +185,19 @@ def test_covariances_and_forms_are_products_of_the_gains(tags, rng):
     vectors = vectors.view(float)
 
     matrix = np.zeros((32, 32), "f")
-    covariance.add_covariances(tags.occasions, shifts, tags.gains, 1, *powers, matrix)
+    covariance.add_covariances(tags, 0, 3, where, table, matrix)
     weights = powers[0, :, None, None] * likeness + powers[1, :, None, None] * np.eye(4)
     assert np.triu(matrix) == pytest.approx(
         np.triu(np.einsum("krc,krs,ksd->cd", vectors[0], weights, vectors[0])), abs=1e-5
     )
 
     matrix = np.cov(rng.standard_normal((32, 64))).astype("f")
-    covariance.quadratic_forms(tags.occasions, shifts, tags.gains, 1, matrix, 2, tags.forms, tags.strengths)
+    freedom = covariance.measure_tags(tags, 3, where, table, matrix)
     plain = np.einsum("xkrc,cd,xksd,krs->kxrs", vectors, matrix, vectors, likeness, optimize=True)
-    assert tags.forms[:, 2, 1] == pytest.approx(plain, abs=1e-4)
+    assert tags.forms[:, 2, 1] == pytest.approx(plain.reshape(3, 2, -1), abs=1e-4)
     assert tags.strengths[:, 2, 1] == pytest.approx(plain[:, 0].sum(axis=(1, 2)), abs=1e-4)
+    assert (tags.sensitivities[:, 2, 1] == own).all()
+    assert freedom == pytest.approx(unknown @ tags.strengths[:, 2, 1], rel=1e-4)
 
 
 @pytest.mark.parametrize("replicas", [2, 4, 8])
@@ -190,10 +211,12 @@ def test_a_step_leads_to_the_posterior_mean(replicas, rng):
     forms = np.array([np.cov(rng.standard_normal((replicas, 20))) for _ in range(3)])
     weights = np.array([[1, 2, 0], [1, -1, 0], [3, 1, 2]])
     values, gradients = rng.standard_normal((2, 1, 2, replicas))
-    steps, errors = newton_steps(forms.reshape(1, 3, -1), weights[None], priors, values, gradients)
-    first, both, second = np.tensordot(weights, forms, 1)
+    first, both, second = curvatures = np.tensordot(weights, forms, 1)
+    newton = make_newton(replicas)
+    newton.curvatures[:], newton.gradients[:] = curvatures.reshape(3, -1), gradients[0]
+    newton_step(priors[0], values[0].astype("f"), newton)
     posterior = np.linalg.inv(np.block([[first + priors[0, 0], both], [both, second + priors[0, 1]]]))
     pull = gradients - np.einsum("kxrs,kxs->kxr", priors, values)
-    assert steps.ravel() == pytest.approx(posterior @ pull.ravel(), abs=1e-4)
+    assert newton.steps.ravel() == pytest.approx(posterior @ pull.ravel(), abs=1e-4)
     means = posterior.reshape(2, replicas, 2, replicas).mean(axis=(1, 3))
-    assert errors[0] == pytest.approx(means[np.triu_indices(2)], abs=1e-5)
+    assert newton.covariances == pytest.approx(means[np.triu_indices(2)], abs=1e-5)

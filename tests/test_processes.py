@@ -12,7 +12,7 @@ import pytest
 
 from helpers import run, wait_until
 from tbra.compute.processes import Processes
-from tbra.compute.threads import share, team, team_size
+from tbra.compute.threads import portions, share, team, team_size, together
 
 
 @pytest.fixture
@@ -53,6 +53,23 @@ def test_they_end_with_a_program_that_is_killed_and_do_not_run_its_script():
     assert done.stderr == ""
     command = Path(f"/proc/{int(done.stdout)}/cmdline")
     wait_until(lambda: not (command.exists() and command.read_bytes()))
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("count", [0, 1, 17, 1000])
+def test_portions_cover_their_range_and_shrink(threads, count):
+    with team(threads):
+        jobs = portions(count, 16)
+    assert [index for job in jobs for index in job] == list(range(count))
+    sizes = list(map(len, jobs))
+    assert sizes == sorted(sizes, reverse=True) and min(sizes[:-1], default=16) >= 16
+    assert (len(jobs) > 1) == (threads > 1 and count > 16)
+
+
+def test_tasks_that_differ_run_together():
+    meeting = threading.Barrier(2, timeout=60)
+    with team(2):
+        assert together(lambda: (meeting.wait(), "a")[1], lambda: (meeting.wait(), "b")[1]) == ["a", "b"]
 
 
 def test_a_team_works_at_once_and_keeps_the_jobs_order():

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -47,8 +47,24 @@ def share(work: Callable[[_Job], _Done], jobs: Sequence[_Job]) -> list[_Done]:
     helpers = [pool.submit(take_jobs) for _ in range(min(threads, len(jobs)) - 1)] if pool else []
     take_jobs()
     for helper in helpers:
-        helper.result()
+        if not helper.cancel():  # one that has yet to wake is not waited for
+            helper.result()
     return [done[index] for index in range(len(jobs))]
+
+
+def together(*tasks: Callable[[], Any]) -> list[Any]:
+    """`share` for tasks that differ. None may write what another reads."""
+    return share(lambda task: task(), tasks)
+
+
+def portions(count: int, least: int) -> list[range]:
+    """Jobs for `share` that cover range(count). They shrink to `least`, so that the threads end together."""
+    threads, jobs, first = team_size(), [], 0
+    while first < count:
+        size = count if threads == 1 else max((count - first) // (2 * threads - 1), least)
+        jobs.append(range(first, min(first + size, count)))
+        first += size
+    return jobs
 
 
 @contextmanager

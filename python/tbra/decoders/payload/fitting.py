@@ -33,73 +33,53 @@ def prior_precisions(times: np.ndarray, *spreads: Spread) -> np.ndarray:
     return precisions
 
 
-def newton_steps(
-    forms: np.ndarray, weights: np.ndarray, priors: np.ndarray, values: np.ndarray, gradients: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The steps to the posterior mean of (K, 2, R) values, and the covariance of their means over the replicas.
+class Newton(NamedTuple):
+    """Room for one tag's step, all float32. The caller writes the first two.
 
-    Args:
-        forms: (K, J, R × R): matrices over the replicas, whose weighted sums are the likelihood's curvature.
-        weights: (K, 3, J): for the first quantity with itself, with the second, and for the second with itself.
-        priors: (K, 2, R, R) precisions about zero.
-        gradients: (K, 2, R), of the log likelihood.
-
-    Returns:
-        (K, 2, R) steps, and (K, 3) covariances in the order of `weights`.
+    Attributes:
+        curvatures: (3, R × R), of the log likelihood: along the first quantity, both, and the second.
+        gradients: (2, R), of the same.
+        steps: (2, R).
+        covariances: (3,): those of the quantities' means over the replicas, in the order of `curvatures`.
+        system: (2R, LANES).
     """
-    steps, covariances = np.empty(values.shape, np.float32), np.empty((len(values), 3), np.float32)
-    scratch = np.empty((3, forms.shape[2]), np.float32), np.zeros((2 * values.shape[2], LANES), np.float32)
-    given = (np.ascontiguousarray(each, np.float32) for each in (forms, weights, priors, values, gradients))
-    _newton(*given, steps, covariances, *scratch)
-    return steps, covariances
+
+    curvatures: np.ndarray
+    gradients: np.ndarray
+    steps: np.ndarray
+    covariances: np.ndarray
+    system: np.ndarray
+
+
+def make_newton(replicas: int) -> Newton:
+    """Zeros, for so many replicas."""
+    shapes = (3, replicas**2), (2, replicas), (2, replicas), (3,), (2 * replicas, LANES)
+    return Newton(*(np.zeros(shape, np.float32) for shape in shapes))
 
 
 @kernel
-def _newton(
-    forms: np.ndarray,
-    weights: np.ndarray,
-    priors: np.ndarray,
-    values: np.ndarray,
-    gradients: np.ndarray,
-    steps: np.ndarray,
-    covariances: np.ndarray,
-    curvatures: np.ndarray,
-    system: np.ndarray,
-) -> None:
-    replicas = values.shape[2]
+def newton_step(priors: np.ndarray, values: np.ndarray, newton: Newton) -> None:
+    """Write the steps to the posterior mean of (2, R) values, whose priors have (2, R, R) precisions about zero."""
+    replicas, system = values.shape[1], newton.system
     share = np.float32(1 / replicas)
-    for tag in range(len(forms)):
-        _weighted_sums(forms[tag], weights[tag], curvatures)
-        for kind in range(2):
-            for one in range(replicas):
-                row, gradient = kind * replicas + one, gradients[tag, kind, one]
-                store(system, (row,), 0)
-                for other in range(replicas):
-                    cell, prior = one * replicas + other, priors[tag, kind, one, other]
-                    system[row, kind * replicas + other] = curvatures[2 * kind, cell] + prior
-                    system[row, (1 - kind) * replicas + other] = curvatures[1, cell]
-                    gradient -= prior * values[tag, kind, other]
-                system[row, _RIGHT], system[row, _RIGHT + 1 + kind] = gradient, share
-        _eliminate(system)
-        first = both = second = np.float32(0)
+    for kind in range(2):
         for one in range(replicas):
-            steps[tag, 0, one], steps[tag, 1, one] = system[one, _RIGHT], system[replicas + one, _RIGHT]
-            first += system[one, _RIGHT + 1]
-            both += system[one, _RIGHT + 2]
-            second += system[replicas + one, _RIGHT + 2]
-        covariances[tag, 0], covariances[tag, 1], covariances[tag, 2] = share * first, share * both, share * second
-
-
-@step
-def _weighted_sums(forms: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
-    for kind in range(len(sums)):
-        for cell in range(sums.shape[1]):
-            sums[kind, cell] = 0
-        for term in range(len(forms)):
-            weight = weights[kind, term]
-            if weight != 0:
-                for cell in range(sums.shape[1]):
-                    sums[kind, cell] += weight * forms[term, cell]
+            row, gradient = kind * replicas + one, newton.gradients[kind, one]
+            store(system, (row,), 0)
+            for other in range(replicas):
+                cell, prior = one * replicas + other, priors[kind, one, other]
+                system[row, kind * replicas + other] = newton.curvatures[2 * kind, cell] + prior
+                system[row, (1 - kind) * replicas + other] = newton.curvatures[1, cell]
+                gradient -= prior * values[kind, other]
+            system[row, _RIGHT], system[row, _RIGHT + 1 + kind] = gradient, share
+    _eliminate(system)
+    first = both = second = np.float32(0)
+    for one in range(replicas):
+        newton.steps[0, one], newton.steps[1, one] = system[one, _RIGHT], system[replicas + one, _RIGHT]
+        first += system[one, _RIGHT + 1]
+        both += system[one, _RIGHT + 2]
+        second += system[replicas + one, _RIGHT + 2]
+    newton.covariances[0], newton.covariances[1], newton.covariances[2] = share * first, share * both, share * second
 
 
 @step

@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 
+from tbra.compute.jit import kernel, step
 from tbra.scheme import payload
 
 TRIALS_PER_READ = 4
@@ -50,17 +51,12 @@ class Keys:
         Returns:
             The tags that are read, as (M,) indices, and the (M, n) bits that they sent.
         """
-        words, sizes = ratios < 0, np.abs(ratios)
-        weakest = np.argpartition(sizes, flips, axis=1)[:, :flips]
-        sizes = np.maximum(sizes * (_SUREST / (sizes.mean(axis=1, keepdims=True) + _SUREST)), np.minimum(sizes, _SURE))
-        # Bit j of a column's number says whether weakest[j] is flipped. A cost is minus the log of a probability.
-        syndromes, costs = payload.syndromes(ids, words)[:, None], np.log(1 + np.exp(-sizes)).sum(axis=1, keepdims=True)
-        for flip, size in zip(self._flips[weakest].T, np.take_along_axis(sizes, weakest, axis=1).T, strict=True):
-            syndromes = np.hstack([syndromes, syndromes ^ flip[:, None]])
-            costs = np.hstack([costs, costs + size[:, None]])
+        words, ratios = ratios < 0, np.ascontiguousarray(ratios, np.float32)
+        weakest, costs = np.empty((len(ids), flips), np.intp), np.empty((len(ids), 2**flips), np.float32)
+        syndromes = payload.syndromes(ids, words)[:, None].repeat(2**flips, axis=1)
+        _list_words(ratios, self._flips, weakest, syndromes, costs)
 
-        dearest = math.log((self.balance + TRIALS_PER_READ * len(ids) + 1) / thrift)
-        tags, columns = np.nonzero(_is_even(syndromes) & (costs < dearest))
+        tags, columns = np.nonzero(costs < math.log((self.balance + TRIALS_PER_READ * len(ids) + 1) / thrift))
         order = np.argsort(costs[tags, columns], kind="stable")
         listed = tags, columns = tags[order], columns[order]
         held = self._try(tags, ids[tags], syndromes[listed], np.exp(-costs[listed]) / thrift)
@@ -76,22 +72,68 @@ class Keys:
     def _try(self, tags: np.ndarray, ids: np.ndarray, syndromes: np.ndarray, bids: np.ndarray) -> list[int]:
         """Which words hold, at most one for a tag. Trying ends at the first whose bid is below the price."""
         held: dict[int, int] = {}
-        words = zip(ids.tolist(), syndromes.tolist(), strict=True)
+        words, price = zip(ids.tolist(), syndromes.tolist(), strict=True), self._price()
         for index, (tag, word, bid) in enumerate(zip(tags.tolist(), words, bids.tolist(), strict=True)):
-            if tag in held:
-                continue
-            if bid <= self._price():
+            if bid <= price:
                 break
+            if tag in held or word in self.failed:
+                continue
             if word[1]:
                 self.failed.add(word)
             else:
                 held[tag] = index
                 self.reads += 1
+            price = self._price()
         return list(held.values())
 
 
-def _is_even(words: np.ndarray) -> np.ndarray:
-    """Whether each of these uint32 has an even number of ones."""
+@kernel
+def _list_words(
+    ratios: np.ndarray, flips: np.ndarray, weakest: np.ndarray, syndromes: np.ndarray, costs: np.ndarray
+) -> None:
+    """Write each tag's `weakest` bits, and the (K, words) syndromes and costs of flipping any of them.
+
+    Bit j of a word's number says whether weakest[j] is flipped. Word 0 comes with its syndrome. A cost is minus the log
+    of a probability, and infinite for a word of odd parity.
+    """
+    for tag in range(len(ratios)):
+        scale = _SUREST / (_find_weakest(ratios[tag], weakest[tag]) + _SUREST)
+        odds = 1.0
+        for ratio in ratios[tag]:
+            odds *= 1 + math.exp(np.float32(-_trusted(abs(ratio), scale)))
+        costs[tag, 0] = math.log(odds)
+        for place, bit in enumerate(weakest[tag]):
+            for word in range(1 << place):
+                syndromes[tag, word + (1 << place)] = syndromes[tag, word] ^ flips[bit]
+                costs[tag, word + (1 << place)] = costs[tag, word] + _trusted(abs(ratios[tag, bit]), scale)
+        for word, syndrome in enumerate(syndromes[tag]):
+            if not _is_even(syndrome):
+                costs[tag, word] = math.inf
+
+
+@step
+def _find_weakest(ratios: np.ndarray, weakest: np.ndarray) -> float:
+    """Write the indices of the smallest ratios, by insertion. Returns the mean size of all."""
+    total = 0.0
+    for bit, ratio in enumerate(ratios):
+        total, place = total + abs(ratio), min(bit, len(weakest))
+        while place and abs(ratio) < abs(ratios[weakest[place - 1]]):
+            if place < len(weakest):
+                weakest[place] = weakest[place - 1]
+            place -= 1
+        if place < len(weakest):
+            weakest[place] = bit
+    return total / len(ratios)
+
+
+@step
+def _trusted(size: float, scale: float) -> float:
+    return max(size * scale, min(size, _SURE))
+
+
+@step
+def _is_even(syndrome: int) -> bool:
+    word = np.int64(syndrome)
     for shift in (16, 8, 4, 2, 1):
-        words = words ^ words >> shift
-    return words & 1 == 0
+        word ^= word >> shift
+    return bool(word & 1 == 0)

@@ -1,13 +1,14 @@
 """One frame's payloads, by approximate message passing between the blocks of time and the tags."""
 
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
 
-from tbra.compute.threads import share
+from tbra.compute.threads import portions, share
+from tbra.decoders.payload.improving import improve
 from tbra.decoders.payload.keys import Keys
 from tbra.decoders.payload.layout import MARGIN, block_bounds, to_rows
-from tbra.decoders.payload.tags import improve, new_tags
+from tbra.decoders.payload.tags import LEAST_JOB, new_tags
 from tbra.decoders.payload.whitening import Block
 from tbra.decoders.result import Result
 from tbra.scheme.reply import POINTS_PER_BIT
@@ -17,7 +18,6 @@ MAX_ITERATIONS = 40
 
 _RANGE = 1e-5  # of the strongest tag's power: the least noise, as no reply is drawn more exactly
 _CYCLE = 3  # iterations: the tags that have been read are fitted only in the last of them
-_GROUP = 512  # tags in one job
 # A cycle has stalled if it reads no more than the first share of the tags, and the sum of their bits' variances falls
 # by less than the second share of itself and the third for each tag. Smaller values read a few more tags, later.
 _FEW_READS, _LITTLE_PROGRESS, _LITTLE_EACH = 0.004, 0.01, 0.1
@@ -76,32 +76,35 @@ class Reading:
         turn = self.iterations % _CYCLE
         if turn == 0:
             self._regroup()
-        active, aside = self.tags.part(slice(self._active)), self.tags.part(slice(self._active, None))
-        stepping = self.tags if turn == _CYCLE - 1 else active
+        tags, active = self.tags, self._active
+        stepping = len(tags.ids) if turn == _CYCLE - 1 else active
 
         def whiten(block: Block) -> None:
             if turn == 0:
-                block.set_aside(aside)
+                block.set_aside(tags, active)
             # The inverse is half of a block's work, and after the start it changes slowly.
             if self.iterations < _CYCLE or self.iterations % 2 == 0:
-                block.invert(active)
-            block.whiten(active, self._whitened)
-            block.measure(stepping)
+                block.invert(tags, active)
+            block.whiten(tags, active, self._whitened)
+            block.measure(tags, stepping)
 
         share(whiten, self._blocks)
-        count = len(stepping.ids)  # in an even number of groups, unless they are very few
-        ends = np.linspace(0, count, 1 + (2 * -(-count // (2 * _GROUP)) if count > _GROUP / 4 else 1)).astype(int)
-        groups = [stepping.part(slice(*pair)) for pair in pairwise(ends)]
-        share(lambda group: improve(group, self._whitened, self._bounds), groups)
+        share(partial(improve, tags, self._whitened, self._bounds), portions(stepping, LEAST_JOB))
         self.iterations += 1
 
     def _regroup(self) -> None:
         """Move the tags that have been read behind the active ones."""
-        tags = self.tags.part(slice(self._active))
-        order = np.argsort(tags.is_read, kind="stable")
-        self._active -= int(tags.is_read.sum())
-        if self._active < len(order):
-            share(lambda array: np.copyto(array, array[order]), tags)
+        is_read = self.tags.is_read[: self._active]
+        self._active -= int(is_read.sum())
+        leaving, coming = (
+            np.flatnonzero(is_read[: self._active]),
+            self._active + np.flatnonzero(~is_read[self._active :]),
+        )
+
+        def swap(array: np.ndarray) -> None:
+            array[leaving], array[coming] = array[coming], array[leaving]
+
+        share(swap, self.tags)
 
     def _check(self, flips: int, thrift: float) -> None:
         """Try the unread tags' keys, and fix the bits of those that hold."""

@@ -1,11 +1,14 @@
-"""What is known of a frame's tags, and how one whitened residual improves it."""
+"""What is known of a frame's tags."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from tbra.compute.jit import kernel
+from tbra.compute.threads import portions, share
 from tbra.decoders.payload import bits, waveforms
-from tbra.decoders.payload.fitting import Spread, newton_steps, prior_precisions
+from tbra.decoders.payload.fitting import Spread, prior_precisions
 from tbra.decoders.payload.layout import MARGIN, block_bounds, place
 from tbra.decoders.result import Result
 from tbra.scheme.line_code import KEY_BITS, POINTS_PER_CHIP, WAIT_CHIPS, reply_chips
@@ -15,15 +18,8 @@ from tbra.scheme.scheme import Scheme
 # How far a tag may be from what the ID stage found. A delay is in points, and a gain's size and phase in its logarithm.
 _DELAY, _CLOCK = Spread(0.5, 0.0, 0.06), Spread(2.5e-3, 6e-4, 4e-4)
 _SIZE, _PHASE = Spread(0.3, 0.06, 0.01), Spread(0.3, 0.3, 0.01)
-_EDGES = np.array([0.06, 0.03, 0.02], np.float32)  # deviations, in the units of `waveforms`
 
-# The shares of their steps that bits and fits take. All tags step at once, and whole steps overshoot in a crowd.
-_BIT_STEP, _FIT_STEP = 0.7, 0.55
-_MOST_GAIN_STEP = 0.5
-_TINY = 1e-20
-# Of what a soft bit took from its own match, this share is put back. All of it would be right for endless blocks of
-# random pulses; in ours, wrong bits then confirm themselves.
-_OWN_SHARE = 0.75
+LEAST_JOB = 16  # tags, that take about as long as handing them to another thread
 
 # What a bit of unit gain is sensitive to. WIDTH_SIZE couples the width of its edges to the size of its gain.
 SIZE, TIMING, WIDTH_SIZE, WIDTH, UNLIKE, SKEW = range(6)
@@ -42,7 +38,7 @@ class Tags(NamedTuple):
         ratios, bits: (K, n): log-likelihood ratios and soft bits.
         is_read: (K,): whether the key has held, and the bits are fixed.
         energies, variances: (K, B): the sums of the soft bits' squares and variances. An ID counts as known bits.
-        forms: (K, B, A, 2, R, R): the inverse covariance of the occasions between the gains of two replicas, and
+        forms: (K, B, A, 2, R × R): the inverse covariance of the occasions between the gains of two replicas, and
             between those gains turned by a right angle.
         strengths: (K, B, A): the sum of the former.
         sensitivities: (K, B, A, 6): a bit's curvatures, for a strength of 1.
@@ -72,10 +68,6 @@ class Tags(NamedTuple):
     forms: np.ndarray
     strengths: np.ndarray
     sensitivities: np.ndarray
-
-    def part(self, some: slice) -> "Tags":
-        """A view of some tags."""
-        return Tags(*(each[some] for each in self))
 
 
 def new_tags(scheme: Scheme, found: Result, scales: np.ndarray) -> Tags:
@@ -111,80 +103,40 @@ def new_tags(scheme: Scheme, found: Result, scales: np.ndarray) -> Tags:
         is_read=np.zeros(count, bool),
         energies=zeros(blocks),
         variances=zeros(blocks),
-        forms=zeros(blocks, antennas, 2, replicas, replicas),
+        forms=zeros(blocks, antennas, 2, replicas**2),
         strengths=zeros(blocks, antennas),
         sensitivities=zeros(blocks, antennas, SKEW + 1),
     )
     tags.jumps[:, : id_chips.shape[1] + 1] = np.diff(2.0 * id_chips, prepend=0, append=0)
     tags.energies[:, 0] = id_chips.shape[1] / 2
-    redraw(tags, bounds)
+    redraw_all(tags, bounds)
     return tags
 
 
-def redraw(tags: Tags, bounds: np.ndarray) -> None:
-    """Bring the waveforms up to date with the bits and the fits."""
-    means = tags.timings @ np.full(tags.timings.shape[2], 1 / tags.timings.shape[2], np.float32)
-    tags.shifts[:] = tags.timings - means[..., None]
-    tags.places[:] = tags.first_places * (1 + means[:, 1:])
-    tags.places[:, 0] += means[:, 0]
-    sizes, phases = np.exp(tags.log_gains[:, :, 0]), tags.log_gains[:, :, 1]
-    tags.gains.view(np.complex64)[..., 0] = tags.first_gains * sizes * (np.cos(phases) + 1j * np.sin(phases))
-    bits.encode(tags.bits, tags.places, bounds, tags.jumps, tags.energies, tags.variances)
-    waveforms.draw(tags.jumps, tags.places, tags.edges, tags.rows)
+def redraw_all(tags: Tags, bounds: np.ndarray) -> None:
+    """`redraw` each tag."""
+    share(lambda some: _redraw_some(tags, some.start, some.stop, bounds), portions(len(tags.ids), LEAST_JOB))
 
 
-def improve(tags: Tags, whitened: np.ndarray, bounds: np.ndarray) -> None:
-    """Step every fit and every bit along an (A, 2N, T, 1) whitened residual."""
-    by_rows, by_shifts, by_gains, by_jumps, by_edges = map(
-        np.empty_like, (tags.rows, tags.shifts, tags.gains, tags.jumps, tags.edges)
-    )
-    waveforms.match_replicas(whitened, tags.rows, tags.occasions, tags.shifts, tags.gains, by_rows, by_shifts, by_gains)
-    waveforms.match_edges(by_rows, tags.jumps, tags.places, by_jumps, by_edges)
-    curvatures = tags.sensitivities * tags.strengths[..., None]
-    _fit_timings(tags, by_shifts, bounds)
-    _fit_gains_and_edges(tags, by_gains, by_edges, curvatures)
-    own = _OWN_SHARE * np.einsum("kba->kb", curvatures[..., SIZE])
-    bits.decide(by_jumps, tags.places, bounds, own, tags.timing_errors, tags.is_read, _BIT_STEP, tags.ratios, tags.bits)
-    redraw(tags, bounds)
+@kernel
+def _redraw_some(tags: Tags, first: int, end: int, bounds: np.ndarray) -> None:
+    for k in range(first, end):
+        redraw(tags, k, bounds)
 
 
-def _fit_timings(tags: Tags, gradients: np.ndarray, bounds: np.ndarray) -> None:
-    middles, lengths = (bounds[1:] + bounds[:-1]) / 2, np.diff(bounds)
-    moments = np.array([middles**0, middles, middles**2 + lengths**2 / 12], np.float32)
-    weights = np.zeros((len(tags.ids), 3, *tags.forms.shape[1:4]), np.float32)
-    weights[..., 0] = (tags.energies[..., None] * tags.sensitivities[..., TIMING])[:, None] * moments[..., None]
-    steps, tags.timing_errors[:] = _steps(tags, weights, tags.timing_priors, tags.timings, gradients)
-    tags.timings[:] += _FIT_STEP * steps
-
-
-def _fit_gains_and_edges(tags: Tags, by_gains: np.ndarray, by_edges: np.ndarray, curvatures: np.ndarray) -> None:
-    by_logs = (by_gains.view(np.complex64) * tags.gains.view(np.complex64).conj()).view(np.float32)
-    # A soft bit leans towards the noise that it is matched with, by its variance (Stein's lemma).
-    # It can do so by no more than its own square, which is 0 before the first decision.
-    most = tags.energies / (np.einsum("kba->kb", curvatures[..., SIZE]) + _TINY)
-    leaning = np.einsum("kb,kbas->kas", np.minimum(tags.variances, most), curvatures)
-    by_logs[..., 0] -= leaning[..., [SIZE]] / by_logs.shape[2]
-    by_edges[:, 0] += leaning[..., WIDTH_SIZE].sum(axis=1)
-
-    # Wider edges look much like a smaller gain, so they are stepped together with the gain that makes up for them.
-    totals = np.einsum("kb,kbas->ks", tags.energies, curvatures)
-    makeup = totals[:, WIDTH_SIZE] / (totals[:, SIZE] + _TINY)
-    by_edges[:, 0] += makeup * np.einsum("kar->k", by_logs[..., 0])
-    totals[:, WIDTH] -= makeup * totals[:, WIDTH_SIZE]
-    edge_steps = _FIT_STEP * (by_edges - tags.edges / _EDGES**2) / (totals[:, WIDTH:] + 1 / _EDGES**2)
-    tags.edges[:] += edge_steps
-
-    for antenna in range(by_logs.shape[1]):
-        weights = np.zeros((len(tags.ids), 3, *tags.forms.shape[1:4]), np.float32)
-        energies = tags.energies * tags.sensitivities[:, :, antenna, SIZE]
-        weights[:, 0, :, antenna, 0] = weights[:, 2, :, antenna, 1] = energies
-        values = tags.log_gains[:, antenna]
-        steps = _FIT_STEP * _steps(tags, weights, tags.gain_priors, values, by_logs[:, antenna].swapaxes(1, 2))[0]
-        steps[:, 0] += (makeup * edge_steps[:, 0])[:, None]
-        values += steps.clip(-_MOST_GAIN_STEP, _MOST_GAIN_STEP)
-
-
-def _steps(tags: Tags, weights: np.ndarray, *problem: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`newton_steps`, for (K, 3, B, A, 2) weights of the tags' forms."""
-    weights = weights.reshape(len(weights), 3, -1)
-    return newton_steps(tags.forms.reshape(len(weights), weights.shape[2], -1), weights, *problem)
+@kernel
+def redraw(tags: Tags, k: int, bounds: np.ndarray) -> None:
+    """Bring tag k's waveform up to date with its bits and its fits."""
+    timings, (antennas, replicas) = tags.timings[k], tags.first_gains.shape[1:]
+    delay, stretch = timings[0].mean(), timings[1].mean()
+    tags.places[k, 0] = tags.first_places[k, 0] * (1 + stretch) + delay
+    tags.places[k, 1] = tags.first_places[k, 1] * (1 + stretch)
+    for replica in range(replicas):
+        tags.shifts[k, 0, replica] = timings[0, replica] - delay
+        tags.shifts[k, 1, replica] = timings[1, replica] - stretch
+        for antenna in range(antennas):
+            size, phase = tags.log_gains[k, antenna, 0, replica], tags.log_gains[k, antenna, 1, replica]
+            gain = tags.first_gains[k, antenna, replica] * math.exp(size) * complex(math.cos(phase), math.sin(phase))
+            tags.gains[k, antenna, replica, 0], tags.gains[k, antenna, replica, 1] = gain.real, gain.imag
+    bits.encode(tags.bits[k], tags.places[k], bounds, tags.jumps[k], tags.energies[k], tags.variances[k])
+    waveforms.draw(tags.jumps[k], tags.places[k], tags.edges[k], tags.rows[k])

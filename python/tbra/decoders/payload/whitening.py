@@ -10,21 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from tbra.compute import lapack
-from tbra.decoders.payload.covariance import add_covariances, quadratic_forms
+from tbra.compute.jit import kernel
+from tbra.decoders.payload.covariance import PERIODS, Where, add_covariances, measure_tags
 from tbra.decoders.payload.layout import edge_spectrum
-from tbra.decoders.payload.tags import SIZE, Tags
+from tbra.decoders.payload.tags import Tags
 from tbra.decoders.payload.waveforms import subtract
-from tbra.scheme.line_code import MAX_CLOCK_ERROR, POINTS_PER_CHIP
+from tbra.scheme.line_code import POINTS_PER_CHIP
 
 _LOWEST, _HIGHEST = 0.06, 0.9  # cycles a chip: between the nulls of Manchester's spectrum
-_PERIODS = 1 + np.linspace(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR, 21)  # chips, for which a bit's spectrum is tabulated
 _SMOOTHING = 4  # frequencies on each side that share in the measured spectrum
 _LEAST_SPECTRUM = 0.3  # of what the noise should give. Without noise, a few wrong bits would shape it and stay.
 _NOISE_STEP = 0.5  # of Fisher scoring's, as all channels step at once
-_MODEL_ERROR = 1e-3  # of a tag's energy: its waveform is not known better
-# Of the energy of its unknown bits, in each replica by itself: their timings are not known before the bits are. Without
-# it, a strong tag's replicas cancel each other.
-_OWN_ERROR = 0.1
 _FLOOR = 1e-5  # of a variance: single precision can invert no wider range
 # The share of the Onsager term that is used for the bits, and the most of the last residual that it may keep.
 _ONSAGER_SHARE, _MOST_ONSAGER = 0.5, 0.8
@@ -51,102 +47,133 @@ def band(length: int, heard: int) -> Band:
     frequencies = frequencies[(frequencies >= _LOWEST) & (frequencies <= _HIGHEST), None]
     omega = 2 * np.pi * frequencies / POINTS_PER_CHIP
     transform = np.zeros((length, len(omega)), np.float32)
-    transform[:heard] = np.cumsum(np.sqrt(2 / heard) * np.cos(omega.T * np.arange(heard - 0.5, 0, -1)[:, None]), 0)[
-        ::-1
-    ]
+    backwards = np.sqrt(2 / heard) * np.cos(omega.T * np.arange(heard - 0.5, 0, -1)[:, None])
+    transform[:heard] = np.cumsum(backwards, axis=0)[::-1]
     smoothing = np.maximum(_SMOOTHING - np.abs(np.subtract.outer(*[np.arange(len(omega))] * 2)), 0)
 
     # A bit is the jumps 1, -2 and 1. Their sizes, by which rising and falling edges differ, vary by about 2 a bit.
     edge = edge_spectrum(frequencies) ** 2 / heard
-    bit, sizes = edge * (2 - 2 * np.cos(2 * np.pi * frequencies * _PERIODS)) ** 2, edge * np.full(len(_PERIODS), 2)
+    bit, sizes = edge * (2 - 2 * np.cos(2 * np.pi * frequencies * PERIODS)) ** 2, edge * np.full(len(PERIODS), 2)
     kinds = [bit, bit * omega * np.sin(omega), bit * omega**2, bit * omega**4, sizes * omega**4, sizes * omega**2]
     sensitivities = np.stack(kinds, axis=2).reshape(len(omega), -1).astype(np.float32)
     return Band(transform, (smoothing / smoothing.sum(axis=1, keepdims=True)).astype(np.float32), sensitivities)
 
 
+class Noise(NamedTuple):
+    """What has been measured of a block's residual, all float32.
+
+    Attributes:
+        variances: (2N,): what no bit explains in each channel.
+        colour: (F,), of mean 1: the inverse of the spectrum.
+        weights: (F,): the trust in each frequency.
+    """
+
+    variances: np.ndarray
+    colour: np.ndarray
+    weights: np.ndarray
+
+
 class Block:
     """Block number `index` of one antenna, whose (2N, P) rows begin at bounds[0] and have noise of variance 1.
 
-    `unknowns` is the number of values that are fitted to all of this antenna's blocks.
+    `unknowns` is the number of values that are fitted to all of this antenna's blocks. Below, the first `active` tags
+    are those that have not been set aside.
     """
 
     def __init__(self, rows: np.ndarray, antenna: int, index: int, bounds: np.ndarray, unknowns: float) -> None:
         first, end = bounds[index : index + 2].tolist()
         heard = rows[:, first - bounds[0] : end - bounds[0]]
-        self._antenna, self._index, self._span = antenna, index, slice(first, end)
+        self._where, self._span = Where(index, antenna, (first + end) / 2), slice(first, end)
         self._band = band(end - first, heard.shape[1])
         self._unknowns = unknowns * (end - first) / (bounds[-1] - bounds[0])
         self._heard = self._rest = np.zeros((len(rows), end - first, 1), np.float32)
         self._heard[:, : heard.shape[1], 0] = heard
-        self._residual = np.zeros((len(rows), self._band.transform.shape[1]), np.float32)
-        self._noise = np.ones(len(rows), np.float32)  # each channel's variance that no bit explains
+        frequencies = self._band.transform.shape[1]
+        self._residual = np.zeros((len(rows), frequencies), np.float32)
+        self._noise = Noise(np.ones(len(rows), np.float32), *np.ones((2, frequencies), np.float32))
         self._onsager = 0.0
-        self._colour = self._weights = np.ones(self._residual.shape[1], np.float32)
-        self._rest_covariance = self._inverse = np.zeros((len(rows), len(rows)), np.float32)
+        self._rest_covariance, self._inverse = np.zeros((2, len(rows), len(rows)), np.float32)
 
     @property
     def power(self) -> float:
         """The mean square of the last residual."""
         return float(np.mean(self._residual**2))
 
-    def set_aside(self, tags: Tags) -> None:
-        """Subtract these tags as they are now, in place of those set aside before. The rest are the active ones."""
-        self._rest, self._rest_covariance = self._less(self._heard, tags), self._covariance(tags)
+    def set_aside(self, tags: Tags, active: int) -> None:
+        """Subtract the other tags as they are now, in place of those set aside before."""
+        self._rest, self._rest_covariance[:] = self._less(self._heard, tags, slice(active, None)), 0
+        add_covariances(tags, active, len(tags.ids), self._where, self._mean_bits(), self._rest_covariance)
 
-    def invert(self, active: Tags) -> None:
+    def invert(self, tags: Tags, active: int) -> None:
         """Bring the inverse of the occasions' covariance up to date."""
-        self._inverse = self._rest_covariance + self._covariance(active)
-        self._inverse.flat[:: len(self._noise) + 1] += self._noise + _FLOOR * self._inverse.diagonal()
+        self._inverse[:] = self._rest_covariance
+        add_covariances(tags, 0, active, self._where, self._mean_bits(), self._inverse)
+        self._inverse.flat[:: len(self._inverse) + 1] += self._noise.variances + _FLOOR * self._inverse.diagonal()
         lapack.invert(self._inverse)
 
-    def whiten(self, active: Tags, whitened: np.ndarray) -> None:
+    def whiten(self, tags: Tags, active: int, whitened: np.ndarray) -> None:
         """Write this block's part of the (A, 2N, T, 1) whitened residual."""
-        # The Onsager term: bits and fits have taken up some of the noise, and this puts it back.
-        self._residual *= self._onsager
-        self._residual += self._less(self._rest, active)[..., 0] @ self._band.transform
+        fresh = self._less(self._rest, tags, slice(active))[..., 0] @ self._band.transform
+        _carry_over(fresh, self._onsager, self._residual)
         scaled = self._inverse @ self._residual
-        self._learn(scaled)
-        whitened[self._antenna, :, self._span, 0] = (scaled * self._weights) @ self._band.transform.T
+        _learn(self._residual, self._inverse, self._band.smoothing, self._noise, scaled)
+        np.matmul(scaled, self._band.transform.T, out=whitened[self._where.antenna, :, self._span, 0])
 
-    def measure(self, tags: Tags) -> None:
-        """Write this block's part of the curvatures of some tags, which include all that are unread."""
-        block, antenna = self._index, self._antenna
-        quadratic_forms(*self._replicas(tags), self._inverse, block, tags.forms, tags.strengths)
-        sensitivities = tags.sensitivities[:, block, antenna] = self._sensitivities(tags, self._weights)
-        by_bits = float(np.dot(tags.variances[:, block] * sensitivities[:, SIZE], tags.strengths[:, block, antenna]))
+    def measure(self, tags: Tags, count: int) -> None:
+        """Write this block's part of the curvatures of the first `count` tags, which include all that are unread."""
+        by_bits = measure_tags(tags, count, self._where, self._bits(self._noise.weights), self._inverse)
         self._onsager = min((_ONSAGER_SHARE * by_bits + self._unknowns) / self._residual.size, _MOST_ONSAGER)
 
-    def _learn(self, scaled: np.ndarray) -> None:
-        """Measure the spectrum and the channels' noise, from the (2N, F) residual times the inverse."""
-        expected = self._inverse.diagonal()
-        spectrum = self._band.smoothing @ np.einsum("cf,cf->f", scaled, self._residual) / len(scaled)
-        weights = 1 / np.maximum(spectrum, _LEAST_SPECTRUM * np.mean(self._noise * expected))
-        self._colour = weights / weights.mean()
-        # A residual that is smaller than the model says has been overfitted, and earns no more trust.
-        self._weights = np.minimum(weights, self._colour)
-        measured = scaled**2 @ self._colour / len(weights)
-        self._noise = np.maximum(self._noise + _NOISE_STEP * (measured / expected - 1) / expected, 1)
-
-    def _less(self, rows: np.ndarray, tags: Tags) -> np.ndarray:
-        rows = rows.copy()
-        subtract(tags.rows, tags.occasions, tags.shifts, tags.gains, self._antenna, self._span.start, rows)
+    def _less(self, rows: np.ndarray, tags: Tags, some: slice) -> np.ndarray:
+        rows, antenna = rows.copy(), self._where.antenna
+        subtract(
+            tags.rows[some], tags.occasions[some], tags.shifts[some], tags.gains[some], antenna, self._span.start, rows
+        )
         return rows
 
-    def _covariance(self, tags: Tags) -> np.ndarray:
-        """(2N, 2N): the upper triangle of what these tags leave in the residual, in the mean over the frequencies."""
-        bit = self._sensitivities(tags, self._colour / len(self._colour))[:, SIZE]
-        unknown, known = bit * tags.variances[:, self._index], bit * tags.energies[:, self._index]
-        covariance = np.zeros_like(self._inverse)
-        add_covariances(*self._replicas(tags), unknown + _MODEL_ERROR * known, _OWN_ERROR * unknown, covariance)
-        return covariance
+    def _mean_bits(self) -> np.ndarray:
+        return self._bits(self._noise.colour / len(self._noise.colour))
 
-    def _replicas(self, tags: Tags) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-        """The first arguments of the kernels in `covariance`."""
-        shifts = tags.shifts[:, 0] + tags.shifts[:, 1] * ((self._span.start + self._span.stop) / 2)
-        return tags.occasions, shifts, tags.gains, self._antenna
+    def _bits(self, weights: np.ndarray) -> np.ndarray:
+        """(periods, 6): a bit's sensitivities, with these (F,) weights on the frequencies."""
+        return (weights @ self._band.sensitivities).reshape(len(PERIODS), -1)
 
-    def _sensitivities(self, tags: Tags, weights: np.ndarray) -> np.ndarray:
-        """(K, 6): those of each tag's bits, with these (F,) weights on the frequencies."""
-        steps = (tags.places[:, 1] / POINTS_PER_CHIP - _PERIODS[0]) / (_PERIODS[1] - _PERIODS[0])
-        table = (weights @ self._band.sensitivities).reshape(len(_PERIODS), -1)
-        return table.take((steps + 0.5).astype(np.intp), axis=0, mode="clip")
+
+@kernel
+def _carry_over(fresh: np.ndarray, onsager: float, residual: np.ndarray) -> None:
+    """Renew the residual. Bits and fits have taken up some of the noise, and the Onsager term puts that back."""
+    for channel in range(len(residual)):
+        for frequency in range(residual.shape[1]):
+            residual[channel, frequency] = (
+                fresh[channel, frequency] + np.float32(onsager) * residual[channel, frequency]
+            )
+
+
+@kernel
+def _learn(residual: np.ndarray, inverse: np.ndarray, smoothing: np.ndarray, noise: Noise, scaled: np.ndarray) -> None:
+    """Measure the noise from the (2N, F) residual and `scaled`, which is that times the inverse; then weigh this."""
+    (channels, frequencies), (variances, colour, weights) = residual.shape, noise
+    powers, least = weights, 0.0  # the weights come last
+    powers[:] = 0
+    for channel in range(channels):
+        least += _LEAST_SPECTRUM * variances[channel] * inverse[channel, channel]
+        for frequency in range(frequencies):
+            powers[frequency] += scaled[channel, frequency] * residual[channel, frequency]
+    for frequency in range(frequencies):
+        smooth = np.float32(0)
+        for other in range(frequencies):
+            smooth += smoothing[frequency, other] * powers[other]
+        colour[frequency] = channels / max(float(smooth), least)
+    mean = colour.mean()
+    for frequency in range(frequencies):
+        # A residual that is smaller than the model says has been overfitted, and earns no more trust.
+        weights[frequency] = colour[frequency] / max(mean, 1)
+        colour[frequency] /= mean
+    for channel in range(channels):
+        measured, expected = np.float32(0), inverse[channel, channel]
+        for frequency in range(frequencies):
+            measured += scaled[channel, frequency] ** 2 * colour[frequency]
+            scaled[channel, frequency] *= weights[frequency]
+        variances[channel] = max(
+            variances[channel] + _NOISE_STEP * (measured / frequencies / expected - 1) / expected, 1
+        )
