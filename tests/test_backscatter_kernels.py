@@ -8,13 +8,13 @@ import pytest
 from tbra import Channel, Scheme, draw_crowd
 from tbra.compute.jit import kernel
 from tbra.compute.lanes import LANES
-from tbra.decoders.dictionary.backscatter import deviations
 from tbra.decoders.dictionary.backscatter.candidates import Proposals, joined, make_candidates, merged, take
 from tbra.decoders.dictionary.backscatter.coordinates import Coordinates
+from tbra.decoders.dictionary.backscatter.deviation_kernels import add_deviations, sweep_jitters
 from tbra.decoders.dictionary.backscatter.fit import fit_reply, make_fit
 from tbra.decoders.dictionary.backscatter.free_replies import free_replies
 from tbra.decoders.dictionary.backscatter.grid import Queries, search
-from tbra.decoders.dictionary.backscatter.replicas import correlate, spread
+from tbra.decoders.dictionary.backscatter.replicas import correlate, correlate_sums, spread
 from tbra.decoders.dictionary.backscatter.replies import dictionary, waveforms
 from tbra.decoders.dictionary.backscatter.subsets import average_subsets, make_subsets
 from tbra.scheme import reply
@@ -116,13 +116,27 @@ def test_subsets_are_weighed_as_by_listing_them_all(seed):
 def test_spreading_and_correlating_are_one_linear_map_and_its_transpose():
     rng = np.random.default_rng(2)
     occasions = np.array([rng.permutation(9)[:3] for _ in range(5)], np.uint16)
-    shapes, amounts = rng.standard_normal((5, 2, 3, LANES), np.float32), rng.standard_normal((5, 3, 2, 4), np.float32)
+    shapes, gains = rng.standard_normal((5, 2, 3, LANES), np.float32), rng.standard_normal((5, 4), np.float32)
     rows, flat = rng.standard_normal((9, 4, 3 * LANES), np.float32), shapes.reshape(5, 2, -1)
-    expected = np.einsum("krn,krsc,ksw->ncw", np.eye(9)[occasions], amounts, flat)
-    assert np.allclose(spread(amounts, occasions, shapes, 9), expected, atol=1e-4)
-    assert np.allclose(
-        correlate(rows, occasions, shapes), np.einsum("krcw,ksw->krsc", rows[occasions], flat), atol=1e-4
-    )
+    expected = np.einsum("krn,kc,kw->ncw", np.eye(9)[occasions], gains, flat[:, 1])
+    assert np.allclose(spread(gains, occasions, shapes, 1, 9), expected, atol=1e-4)
+    products = np.einsum("krcw,ksw->krsc", rows[occasions], flat)
+    assert np.allclose(correlate(rows, occasions, shapes), products, atol=1e-4)
+    assert np.allclose(correlate_sums(rows, occasions, shapes), products.sum(axis=1, keepdims=True), atol=1e-4)
+
+
+def test_deviations_add_their_derivatives_at_each_replys_gain():
+    rng = np.random.default_rng(6)
+    occasions, rows = np.array([[0, 1], [1, 2], [0, 2]], np.uint16), np.zeros((3, 4, 2, LANES), "f")
+    sizes = (3, 6, 2, LANES), (3, 2, 4), (3, 2, 4), (3, 2, 3), (3, 4)
+    shapes, gains, turned, jitters, edges = (rng.standard_normal(size, np.float32) for size in sizes)
+    add_deviations(occasions, shapes, gains, turned, jitters, edges, rows)
+
+    amounts = np.dstack([jitters, edges[:, None, :3].repeat(2, axis=1)])[..., None] * gains.view("F")[:, :, None]
+    amounts[:, :, 0] += turned.view("F")
+    amounts[:, :, 1] += 1j * edges[:, 3, None, None] * gains.view("F")
+    expected = np.einsum("krn,krsc,ksbl->ncbl", np.eye(3)[occasions], amounts.view("f"), shapes)
+    assert np.allclose(rows, expected, atol=1e-4)
 
 
 def test_sweeps_over_the_jitters_end_at_the_ridge_regression():
@@ -136,7 +150,7 @@ def test_sweeps_over_the_jitters_end_at_the_ridge_regression():
 
     curvatures, values = np.sum(terms**2, axis=1).reshape(3, 2, 3).astype("f"), np.zeros((3, 2, 3), "f")
     for _ in range(30):
-        deviations._gauss_seidel(rows, occasions, weights, shapes, gains, curvatures, ridges, 9 * ridges[:, 0], values)
+        sweep_jitters(rows, occasions, weights, shapes, gains, curvatures, ridges, 9 * ridges[:, 0], values)
     assert np.allclose(values.ravel(), expected, atol=1e-4)
     assert np.allclose(rows.ravel(), left, atol=1e-3)
 

@@ -9,6 +9,8 @@ import numpy as np
 from tbra import limits
 from tbra.scheme.scheme import Scheme
 
+KEPT_SCHEMES = 8  # whose tables are kept: an inventory goes to and fro among five
+
 
 class Entries(NamedTuple):
     """The dictionary. Pattern p has the IDs `ids[starts[p]:starts[p + 1]]`.
@@ -48,7 +50,7 @@ def has_twins(listed: Entries) -> bool:
     return 20 * np.count_nonzero(np.delete(apart, listed.starts[1:-1] - 1) == 0) > len(listed.ids)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=KEPT_SCHEMES)
 def entries(scheme: Scheme) -> Entries:
     """List the dictionary of a scheme that has no `refusal`."""
     every = np.arange(2**scheme.id_bits, dtype=np.uint64)

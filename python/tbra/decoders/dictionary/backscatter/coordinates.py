@@ -39,8 +39,8 @@ class Coordinates:
     """
 
     def __init__(self, scheme: Scheme, frame: np.ndarray) -> None:
-        self.band, self.grid, self.replies = band(scheme.id_bits, scheme.line_code), grid(scheme), replies(scheme)
-        self.scheme = scheme
+        self.band, self.grid = band(scheme.id_bits, scheme.line_code), grid(scheme.id_bits, scheme.line_code)
+        self.scheme, self.replies = scheme, replies(scheme)
         axes = np.stack([frame.real, frame.imag], axis=1).reshape(-1, *frame.shape[1:])
         self.erased = ~frame.any(axis=(0, 2)) & frame[..., 0].any()
         noise, tones = noise_spectra(axes[:, ~self.erased], self.band)

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbra.compute.jit import kernel
-from tbra.compute.lanes import LANES, dot, fill, load, store
 from tbra.decoders.blind.replicas import BY_CHANCE
 from tbra.decoders.dictionary.backscatter.candidates import Candidates
 from tbra.decoders.dictionary.backscatter.coordinates import Coordinates
-from tbra.decoders.dictionary.backscatter.replicas import correlate, spread
+from tbra.decoders.dictionary.backscatter.deviation_kernels import add_deviations, sweep_jitters
+from tbra.decoders.dictionary.backscatter.replicas import correlate, correlate_sums, in_lanes
 from tbra.decoders.dictionary.backscatter.replies import SHAPE, SHIFT, waveforms
 from tbra.decoders.dictionary.beliefs import Beliefs
 
@@ -112,9 +111,9 @@ class Deviations:
         curvatures = np.asarray(sum(gains[..., c, None] ** 2 * norms[:, None, :, c] for c in range(len(weights))))
         ridges = (noise[occasions, None] / (2 * variances + 1e-20)).astype(np.float32)
         most = _LINEAR * np.sqrt(norms[:, [SHAPE], 0] / norms[..., 0])
-        rows, lanes = left.reshape(*left.shape[:2], -1, LANES), weights.reshape(len(weights), -1, LANES)
+        rows, lanes = in_lanes(left), in_lanes(weights)
         for _ in range(_SWEEPS):
-            _gauss_seidel(rows, occasions, lanes, tags.shapes, gains, curvatures, ridges, most, tags.jitters)
+            sweep_jitters(rows, occasions, lanes, tags.shapes, gains, curvatures, ridges, most, tags.jitters)
         tags.jitters[:] -= np.einsum("krs->ks", tags.jitters)[:, None] / occasions.shape[1]
         freedoms = np.einsum("krs->kr", curvatures / (curvatures + ridges)) * (1 - 1 / occasions.shape[1])
         freedom = np.bincount(occasions.ravel(), freedoms.ravel(), self._count) / left[0].size
@@ -123,14 +122,11 @@ class Deviations:
 
     def frame(self, tags: Candidates, occasions: np.ndarray, shapes: np.ndarray) -> np.ndarray:
         """(N, C, W): what the deviations add to the frame, before the axes' weights."""
-        gains = self._reply_gains(tags, occasions)
-        values = np.concatenate([tags.jitters, tags.edges[:, None, :3].repeat(gains.shape[1], axis=1)], axis=2)
-        amounts = values[..., None] * gains.view(np.float32)[:, :, None]
-        if tags.edges[:, 3].any():
-            amounts[:, :, SHIFT] += (1j * tags.edges[:, 3, None, None] * gains).astype(np.complex64).view(np.float32)
-        if tags.slopes.any():
-            amounts[:, :, SHAPE] += (gains - gains.mean(axis=1, keepdims=True)).view(np.float32)
-        return spread(amounts, occasions, shapes, self._count)
+        gains = self._reply_gains(tags, occasions).view(np.float32)
+        turned = gains - gains.mean(axis=1, keepdims=True) if tags.slopes.any() else np.zeros_like(gains)
+        rows = np.zeros((self._count, tags.gains.shape[1], *shapes.shape[2:]), np.float32)
+        add_deviations(occasions, shapes, gains, turned, tags.jitters, tags.edges, rows)
+        return rows.reshape(*rows.shape[:2], -1)
 
     def first_gains(self, tags: Candidates, occasions: np.ndarray) -> np.ndarray:
         """(K, A) complex: the gains in the frame's first occasion."""
@@ -151,10 +147,11 @@ class Deviations:
         With `mean`, the replicas of tags that do not turn are summed and count as one, which is quicker.
         """
         occasions = beliefs.occasions[tags.patterns]
-        matches = correlate(beliefs.whitened.reshape(-1, *weights.shape) * weights, occasions, shapes)
-        gains = self._reply_gains(tags, occasions)
+        rows, gains = beliefs.whitened.reshape(-1, *weights.shape) * weights, self._reply_gains(tags, occasions)
         if mean and not tags.slopes.any():
-            matches, gains = np.einsum("krsc->ksc", matches)[:, None], gains[:, :1]
+            matches, gains = correlate_sums(rows, occasions, shapes), gains[:, :1]
+        else:
+            matches = correlate(rows, occasions, shapes)
         gains = np.multiply.outer(np.array(turns, np.complex64), gains).view(np.float32)
         norms, axes = _norms(shapes, weights)[:, None], range(len(weights))
         gradients = sum(gains[..., c, None] * matches[..., c] for c in axes)
@@ -216,32 +213,3 @@ def _prior(values: np.ndarray, gradients: np.ndarray, curvatures: np.ndarray) ->
             weights = (variance + errors) ** -2
             variance = max(float(np.vdot(excess, weights) / weights.sum()), 0.0)
     return np.array([variance, noise])
-
-
-@kernel
-def _gauss_seidel(
-    rows: np.ndarray,
-    occasions: np.ndarray,
-    weights: np.ndarray,
-    shapes: np.ndarray,
-    gains: np.ndarray,
-    curvatures: np.ndarray,
-    ridges: np.ndarray,
-    most: np.ndarray,
-    values: np.ndarray,
-) -> None:
-    """One sweep of ridge regression for (K, replicas, S) `values`, which keeps the (N, C, B, LANES) residual."""
-    axes, blocks = weights.shape[:2]
-    for k, r, s in np.ndindex(values.shape):
-        n, products = occasions[k, r], fill(0)
-        for axis in range(axes):
-            for block in range(blocks):
-                shape = gains[k, r, axis] * load(weights, (axis, block)) * load(shapes, (k, s, block))
-                products += shape * load(rows, (n, axis, block))
-        best = (dot(products, 1) + curvatures[k, r, s] * values[k, r, s]) / (curvatures[k, r, s] + ridges[k, r, s])
-        move = min(max(best, -most[k, s]), most[k, s]) - values[k, r, s]
-        values[k, r, s] += move
-        for axis in range(axes):
-            for block in range(blocks):
-                shape = (move * gains[k, r, axis]) * load(weights, (axis, block)) * load(shapes, (k, s, block))
-                store(rows, (n, axis, block), load(rows, (n, axis, block)) - shape)

@@ -40,7 +40,7 @@ def _along_one_axis(views: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray,
 def free_replies(sent: Scheme, coordinates: Coordinates, views: np.ndarray) -> FreeReplies:
     """Demodulate (n, C, W) views as replies in the line code of `sent`, which need not be the reader's."""
     signals, weights = _along_one_axis(views, coordinates.weights)
-    clocks, delays, terms = _grid(coordinates.scheme, sent)
+    clocks, delays, terms = free_grid(sent.id_bits, coordinates.scheme.line_code, sent.line_code)
     matches = ((signals * weights) @ coordinates.matrix.T @ terms).reshape(len(views), -1, len(clocks))
     peaks = np.argpartition(-np.abs(matches).sum(axis=1), _PEAKS, axis=1)[:, :_PEAKS]
     # Term 0 is the mean reply, which gives the gain's sign. Each other term is one bit of the word.
@@ -74,8 +74,8 @@ def as_candidates(scheme: Scheme, coordinates: Coordinates, free: FreeReplies) -
 
 
 @lru_cache(maxsize=4)
-def _grid(scheme: Scheme, sent: Scheme) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """G clock errors and delays, and the (W, (1 + B) · G) terms of a reply at each."""
-    clocks, delays = timings(sent, MOST_CLOCK, MOST_DELAY)
-    terms = centred_terms(sent, band(scheme.id_bits, scheme.line_code), clocks, delays)
+def free_grid(id_bits: int, expected_code: str, sent_code: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """G clock errors and delays, and the (W, (1 + B) · G) terms of a reply at each, in the expected code's band."""
+    clocks, delays = timings(id_bits, sent_code, MOST_CLOCK, MOST_DELAY)
+    terms = centred_terms(id_bits, sent_code, band(id_bits, expected_code), clocks, delays)
     return clocks, delays, np.ascontiguousarray(terms.T.reshape(terms.shape[2], -1), np.float32)

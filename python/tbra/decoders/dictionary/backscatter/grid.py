@@ -16,10 +16,8 @@ from tbra.compute.lanes import LANES, above, fill, load, store
 from tbra.compute.memory import aligned_zeros
 from tbra.compute.threads import share, team_size
 from tbra.decoders.dictionary.backscatter.band import MAX_DELAY, STEPS_PER_CHIP, Band, band
-from tbra.decoders.dictionary.backscatter.replies import Replies, basic_chips, dictionary
-from tbra.decoders.dictionary.entries import has_twins
+from tbra.decoders.dictionary.backscatter.replies import Replies, basic_chips
 from tbra.scheme.line_code import MAX_CLOCK_ERROR, WAIT_CHIPS, reply_chips
-from tbra.scheme.scheme import Scheme
 
 # A reply's end moves this many chips from one clock to the next. A tag between them keeps 85% of its score or more.
 _END_SPACING = 0.43
@@ -35,14 +33,12 @@ class Grid(NamedTuple):
         clocks, delays: (G,), by rising clock.
         terms: (rows, W, (1 + B) · LANES) float32: the waveform of the word 0, and what each bit adds to it.
         covariances: (G / DELAYS, W · W) float32: a reply's, for each clock.
-        has_twins: whether a pattern's IDs may be nearly the same.
     """
 
     clocks: np.ndarray
     delays: np.ndarray
     terms: np.ndarray
     covariances: np.ndarray
-    has_twins: bool
 
 
 class Queries(NamedTuple):
@@ -65,35 +61,38 @@ class _Best(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def grid(scheme: Scheme) -> Grid:
-    """The timings at which a scheme's replies are sought."""
-    clocks, delays = timings(scheme, MAX_CLOCK_ERROR, MAX_DELAY)
-    centred = centred_terms(scheme, band(scheme.id_bits, scheme.line_code), clocks, delays)
+def grid(id_bits: int, line_code: str) -> Grid:
+    """The timings at which this kind of reply is sought."""
+    clocks, delays = timings(id_bits, line_code, MAX_CLOCK_ERROR, MAX_DELAY)
+    centred = centred_terms(id_bits, line_code, band(id_bits, line_code), clocks, delays)
     spreads = centred.reshape(len(clocks) // DELAYS, -1, centred.shape[2])
     covariances = (spreads.swapaxes(1, 2) @ spreads / DELAYS).reshape(len(spreads), -1)
     terms, rows = 2 * centred, len(clocks) // LANES
     terms[:, 0] = centred[:, 0] - centred[:, 1:].sum(axis=1)
     terms = terms.reshape(rows, LANES, *terms.shape[1:]).transpose(0, 3, 2, 1).reshape(rows, terms.shape[2], -1)
-    twins = has_twins(dictionary(scheme))
-    return Grid(clocks, delays, np.ascontiguousarray(terms, np.float32), covariances.astype(np.float32), twins)
+    return Grid(clocks, delays, np.ascontiguousarray(terms, np.float32), covariances.astype(np.float32))
 
 
-def timings(scheme: Scheme, most_clock: float, most_delay: float) -> tuple[np.ndarray, np.ndarray]:
+def timings(id_bits: int, line_code: str, most_clock: float, most_delay: float) -> tuple[np.ndarray, np.ndarray]:
     """(G,) clock errors and delays, by rising clock, that cover these ranges. G is a multiple of LANES."""
-    end = WAIT_CHIPS + reply_chips(scheme.id_bits, scheme.line_code)
+    end = WAIT_CHIPS + reply_chips(id_bits, line_code)
     clocks = round(2 * most_clock * end / _END_SPACING * DELAYS / LANES) * LANES // DELAYS
     delays = most_delay * _centres(round(DELAYS * most_delay / MAX_DELAY))
     return np.repeat(most_clock * _centres(clocks), len(delays)), np.tile(delays, clocks)
 
 
-def centred_terms(scheme: Scheme, coordinates: Band, clocks: np.ndarray, delays: np.ndarray) -> np.ndarray:
+def centred_terms(
+    id_bits: int, line_code: str, coordinates: Band, clocks: np.ndarray, delays: np.ndarray
+) -> np.ndarray:
     """(G, 1 + B, W): the mean reply at each timing, and each bit's deviation from it. They are uncorrelated."""
-    chips = basic_chips(scheme).astype(np.float32)
+    chips = basic_chips(id_bits, line_code).astype(np.float32)
     chips[1:] = (chips[1:] - chips[0]) / 2
     chips[0] += chips[1:].sum(axis=0)
     times = np.outer(1 + clocks, WAIT_CHIPS + np.arange(chips.shape[1] + 1)) + delays[:, None]
     places = np.rint((times - coordinates.start) * STEPS_PER_CHIP).astype(int)
-    return np.diff(np.pad(chips, ((0, 0), (1, 1)))) @ coordinates.steps.take(places, axis=0, mode="clip")
+    jumps, rows = np.diff(np.pad(chips, ((0, 0), (1, 1)))), np.split(places, len(places) // LANES)
+    # A row of timings at a time: all their steps at once would be tens of megabytes.
+    return np.concatenate([jumps @ coordinates.steps.take(row, axis=0, mode="clip") for row in rows])
 
 
 def _centres(count: int) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tbra.compute.threads import together
 from tbra.decoders.base import NOISE_FLOOR
 from tbra.decoders.blind.detection import Hints
 from tbra.decoders.dictionary.backscatter.candidates import FOUND, Candidates, joined, mean_replies, take
@@ -89,20 +90,24 @@ class TagModel:
         """Follow a change in the denoiser's candidates."""
         self.tags, self._directions = take(self.denoiser.tags, self.denoiser.tags.presences > FOUND), None
         self.occasions = self.entries.occasions[self.tags.patterns]
-        gains = self.tags.gains[:, None, None].repeat(self.scheme.replicas, axis=1)
-        replies = spread(gains, self.occasions, self.tags.shapes[:, [SHAPE]], len(self.residual))
+        replies = spread(self.tags.gains, self.occasions, self.tags.shapes, SHAPE, len(self.residual))
         self._replies = replies * self.coordinates.weights
         self._subtract()
 
     def correct(self) -> None:
         """Follow a change in the tags' deviations, the link or the outliers."""
         tags, listed, found = self.tags, self.denoiser.tags, self.denoiser.tags.presences > FOUND
-        self._faults[:] = 0
-        if self.deviations.any():
+
+        def of_tags() -> np.ndarray | float:
+            if not self.deviations.any():
+                return 0.0
             listed.slopes[found], listed.edges[found], listed.jitters[found] = tags.slopes, tags.edges, tags.jitters
-            self._faults += self.deviations.frame(tags, self.occasions, self.directions) * self.coordinates.weights
-        if self.response.taps.any():
-            self._faults += self.response.frame(tags, self.occasions)
+            return self.deviations.frame(tags, self.occasions, self.directions) * self.coordinates.weights
+
+        def of_link() -> np.ndarray | float:
+            return self.response.frame(tags, self.occasions) if self.response.taps.any() else 0.0
+
+        self._faults[:] = sum(together(of_tags, of_link))
         for outlier in self.outliers:
             self._faults[outlier.occasions] += outlier.rows(self.coordinates)
         self._subtract()
@@ -134,13 +139,19 @@ class TagModel:
         coordinates.change(crowding, clock_shares(tags, len(coordinates.grid.covariances)))
         means, frame = (each.reshape(-1, *old.weights.shape) for each in (propagation.beliefs.means, propagation.frame))
         between = old.inverse @ coordinates.whitening.matrix
-        for axis, (before, after) in enumerate(zip(old.weights, coordinates.weights, strict=True)):
-            matrix = between * after / before[:, None]
-            for rows in (means, frame, self._faults) if self._faults.any() else (means, frame):
-                rows[:, axis] = rows[:, axis] @ matrix
-        # The next iteration fits all anew. Until then only found tags are used, and their derivatives only for faults.
-        used = tags.presences > FOUND, slice(None) if self.has_faults else SHAPE
-        tags.shapes[used] = product(tags.shapes[used], between)
+
+        def carry_rows() -> None:
+            for axis, (before, after) in enumerate(zip(old.weights, coordinates.weights, strict=True)):
+                matrix = between * after / before[:, None]
+                for rows in (means, frame, self._faults) if self._faults.any() else (means, frame):
+                    rows[:, axis] = rows[:, axis] @ matrix
+
+        def carry_shapes() -> None:
+            # The next iteration fits all anew. Until then only found tags are used, and derivatives only for faults.
+            used = tags.presences > FOUND, slice(None) if self.has_faults else SHAPE
+            tags.shapes[used] = product(tags.shapes[used], between)
+
+        together(carry_rows, carry_shapes)
         for variances in (propagation.beliefs.variances, propagation.occasion_noise):
             variances *= coordinates.energy / self.denoiser.energy
         self.denoiser.energy = coordinates.energy

@@ -26,7 +26,7 @@ def propose(
     """Matches that are not yet among the found ones of `known`, the best of each pattern first."""
     grid, replies = coordinates.grid, coordinates.replies
     rows, occasions = beliefs.whitened.reshape(coordinates.rows.shape), beliefs.occasions.astype(np.int64)
-    if grid.has_twins:
+    if replies.has_twins:
         rows, occasions = _with_faint_tags(known, coordinates.weights, beliefs)
     # A pattern's rows sum to its residual times its precision.
     units = priors.view_vars * beliefs.precisions**2

@@ -4,16 +4,20 @@ import math
 
 import numpy as np
 
+from tbra.compute.threads import together
 from tbra.decoders.blind.verdict import Account
 from tbra.decoders.dictionary.backscatter import errors
 from tbra.decoders.dictionary.backscatter.account import account
 from tbra.decoders.dictionary.backscatter.candidates import take
 from tbra.decoders.dictionary.backscatter.deviations import directions
+from tbra.decoders.dictionary.backscatter.free_replies import free_grid
 from tbra.decoders.dictionary.backscatter.mismatch import other_scheme
 from tbra.decoders.dictionary.backscatter.model import TagModel
 from tbra.decoders.dictionary.backscatter.outliers import Hypotheses, echoes, sidelobes
 from tbra.decoders.dictionary.backscatter.replicas import energies
+from tbra.decoders.dictionary.backscatter.replies import replies
 from tbra.decoders.dictionary.beliefs import measure_patterns
+from tbra.scheme.line_code import LINE_CODES
 from tbra.scheme.scheme import Scheme
 
 _CHECKS = (2, 5, 12, 24)  # the rounds that look for faults while there seem to be none
@@ -32,6 +36,13 @@ _SEARCHED = 0.03
 # number of tags and the noise change by less than these shares.
 _STALLED = 6
 _PROGRESS = np.array([0.01, 0.06])
+
+
+def build_tables(scheme: Scheme) -> None:
+    """Build what a scheme's frames may need, which takes about as long as decoding a small one. It is kept."""
+    replies(scheme.id_scheme)
+    for line_code in (scheme.line_code,) if scheme.payload_bytes else LINE_CODES:
+        free_grid(scheme.id_bits, scheme.line_code, line_code)
 
 
 class TagReading:
@@ -63,6 +74,10 @@ class TagReading:
 
     def fit(self) -> None:
         model = self._model
+        if self._is_handed_on() and self._finds_the_same():
+            model.update()
+            self._settled = True
+            return
         if model.has_faults:  # they are fitted better in the coordinates that the next iteration will have
             model.follow_crowding()
         model.update()
@@ -125,28 +140,39 @@ class TagReading:
         model, beliefs, weights = self._model, self._model.propagation.beliefs, self._model.coordinates.weights
         left, freedom = errors.occasion_cavities(model), np.zeros(len(model.residual))
         measure_patterns(beliefs, np.zeros(len(beliefs.precisions), np.float32))
-        strongest = take(model.tags, np.argsort(-model.tags.scores)[:_STRONGEST])
-        gained = model.response.learn(strongest, echoes(model, strongest), beliefs, model.denoiser.colour)
         had_any = model.deviations.any()
-        model.deviations.learn(strongest, directions(strongest, model.coordinates), weights, beliefs)
+        gained, _ = together(self._learn_from_strongest, lambda: had_any and model.directions)  # which are kept
         if had_any or model.deviations.any():
-            gained += model.deviations.fit_tags(model.tags, model.directions, weights, beliefs)
-            before = energies(left)
+            before, earlier = energies(left), model.tags._replace(slopes=model.tags.slopes.copy())
             noise = np.maximum(before / model.dimensions, model.noise_var) + errors.known_errors(model)
-            freedom = model.deviations.fit_replies(model.tags, model.occasions, weights, left, noise)
-            gained += float(np.sum((before - energies(left)).clip(0) / noise))
+            freedom, by_tags = together(
+                lambda: model.deviations.fit_replies(earlier, model.occasions, weights, left, noise),
+                lambda: model.deviations.fit_tags(model.tags, model.directions, weights, beliefs),
+            )
+            gained += by_tags + float(np.sum((before - energies(left)).clip(0) / noise))
         if gained:
             model.correct()
         errors.count_errors(model, left, freedom)
         return gained
 
+    def _learn_from_strongest(self) -> float:
+        """Fit the link, and the priors of the deviations. Returns the nats gained."""
+        model, beliefs = self._model, self._model.propagation.beliefs
+        strongest = take(model.tags, np.argsort(-model.tags.scores)[:_STRONGEST])
+        gained = model.response.learn(strongest, echoes(model, strongest), beliefs, model.denoiser.colour)
+        model.deviations.learn(strongest, directions(strongest, model.coordinates), model.coordinates.weights, beliefs)
+        return gained
+
+    def _is_handed_on(self) -> bool:
+        """Whether this is a crowd whose faults the stage for payloads will fit again."""
+        return self._has_payloads and self._model.is_crowded and self._model.has_faults
+
     def _finds_the_same(self) -> bool:
         """Whether two rounds, and so a search, have left the tags and about the noise as they were.
 
-        The stage for payloads fits a crowd again, and so can begin after one search that has added few.
+        A crowd that is handed on needs only one search that has added few.
         """
-        is_handed_on = self._has_payloads and self._model.is_crowded and self._model.has_faults
-        rounds, share = (1, _HARDLY_ANY) if is_handed_on else (2, 0.0)
+        rounds, share = (1, _HARDLY_ANY) if self._is_handed_on() else (2, 0.0)
         counts, noises = np.transpose(self._history[-1 - rounds :])
         has_same_tags = self._round > 1 and np.ptp(counts) < max(share * counts[-1], 1)
         return has_same_tags and np.ptp(noises) < 2 * _PROGRESS[1] * noises[-1]

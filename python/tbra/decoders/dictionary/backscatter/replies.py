@@ -14,7 +14,7 @@ from tbra.compute.bits import trailing_zeros
 from tbra.compute.jit import kernel, step
 from tbra.compute.lanes import LANES, fill, load, store
 from tbra.decoders.dictionary.backscatter.band import STEPS_PER_CHIP, band
-from tbra.decoders.dictionary.entries import Entries, entries
+from tbra.decoders.dictionary.entries import KEPT_SCHEMES, Entries, entries, has_twins
 from tbra.scheme.line_code import WAIT_CHIPS, reply_chips
 from tbra.scheme.scheme import Scheme
 
@@ -33,6 +33,7 @@ class Replies(NamedTuple):
         steps: the band's, as (S, W / LANES, LANES).
         start: the band's.
         middle: from the occasion's start to the reply's middle, in the tag's chips.
+        has_twins: whether a pattern's IDs may be nearly the same.
     """
 
     starts: np.ndarray
@@ -41,6 +42,7 @@ class Replies(NamedTuple):
     steps: np.ndarray
     start: float
     middle: float
+    has_twins: bool
 
 
 def dictionary(scheme: Scheme) -> Entries:
@@ -48,17 +50,17 @@ def dictionary(scheme: Scheme) -> Entries:
     return entries(replace(scheme, line_code="fm0"))
 
 
-def basic_chips(scheme: Scheme) -> np.ndarray:
+def basic_chips(id_bits: int, line_code: str) -> np.ndarray:
     """(1 + B, C): the chips of the word 0, and of each word that has only one bit, the lowest first."""
-    words = np.r_[0, 2 ** np.arange(scheme.id_bits)].astype(np.uint64)
-    return scheme.chips(ids_of(words, scheme.line_code))
+    words = np.r_[0, 2 ** np.arange(id_bits)].astype(np.uint64)
+    return Scheme(id_bits=id_bits, air="backscatter", line_code=line_code).chips(ids_of(words, line_code))
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=KEPT_SCHEMES)
 def replies(scheme: Scheme) -> Replies:
     """List the replies of a backscatter scheme."""
     listed, coordinates = dictionary(scheme), band(scheme.id_bits, scheme.line_code)
-    masks = edge_masks(basic_chips(scheme))
+    masks = edge_masks(basic_chips(scheme.id_bits, scheme.line_code))
     edges = masks[:1]
     for mask in masks[1:]:
         edges = np.r_[edges, edges ^ mask ^ masks[0]]
@@ -68,7 +70,7 @@ def replies(scheme: Scheme) -> Replies:
     words = word_of[listed.ids]
     steps = coordinates.steps.reshape(len(coordinates.steps), -1, LANES)
     middle = WAIT_CHIPS + reply_chips(scheme.id_bits, scheme.line_code) / 2
-    return Replies(listed.starts, words, edges[words], steps, coordinates.start, middle)
+    return Replies(listed.starts, words, edges[words], steps, coordinates.start, middle, has_twins(listed))
 
 
 def ids_of(words: np.ndarray, line_code: str) -> np.ndarray:

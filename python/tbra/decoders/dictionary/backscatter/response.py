@@ -70,9 +70,9 @@ class Response:
     def frame(self, tags: Candidates, occasions: np.ndarray) -> np.ndarray:
         """(N, C, W): what the link adds to the frame, for tags in these (K, replicas) occasions."""
         coordinates, added = self._coordinates, 0j
-        gains = (tags.gains * tags.presences[:, None].astype(np.float32))[:, None, None].repeat(occasions.shape[1], 1)
+        gains = tags.gains * tags.presences[:, None].astype(np.float32)
         for shape, taps in enumerate(self.taps.transpose(2, 0, 1)):
-            rows = spread(gains, occasions, tags.shapes[:, [shape]], len(coordinates.rows))
+            rows = spread(gains, occasions, tags.shapes, shape, len(coordinates.rows))
             rows = product(rows, coordinates.whitening.inverse)
             added = added + (rows[:, 0::2] + 1j * rows[:, 1::2]) * (taps @ self._cosines).astype(np.complex64)
         return coordinates.whitening.apply(np.stack([added.real, added.imag], axis=2).reshape(rows.shape))
