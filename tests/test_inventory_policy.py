@@ -17,6 +17,7 @@ from tbra.inventory.sizing import LOADS
 from tbra.scheme.rounds import QS
 
 DURATIONS = {q: 3 + 1.58 * 2**q for q in QS}
+SECONDS = {q: milliseconds / 1e3 for q, milliseconds in DURATIONS.items()}
 
 
 @dataclass
@@ -60,7 +61,7 @@ class Room:
         )
 
     def inventory(self, overlap=0):
-        policy, waiting, found = Policy(4, DURATIONS), deque(), set()
+        policy, waiting, found = Policy(4, SECONDS, by_the_clock=overlap > 0), deque(), set()
         while not policy.ending:
             assert len(self.rounds) < 2000
             if len(waiting) <= overlap and (command := policy.next_round()):
@@ -100,8 +101,22 @@ def test_the_time_grows_in_proportion(overlap):
     for tags in (10_000, 50_000):
         room = Room(tags)
         assert room.inventory(overlap)[0].reason == ""
-        assert room.frame_time < 1.2 * tags / (0.95 * LOADS[7]) * DURATIONS[7]
+        q = 6 if overlap else 7
+        assert room.frame_time < 1.2 * tags / (0.95 * LOADS[q]) * DURATIONS[q]
         assert any(command.hold for command in room.rounds) == bool(overlap)
+
+
+@pytest.mark.parametrize(("by_the_clock", "qs"), [(False, [3, 4, 7, 3]), (True, [3, 5, 6, 4])])
+def test_by_the_clock_a_little_air_time_is_spent_on_frames_that_decode_sooner(by_the_clock, qs):
+    policy, rounds = Policy(4, SECONDS, by_the_clock=by_the_clock), []
+    for heard in (Hearing(40, reliable=False), Hearing(100, unread_db=(10,) * 100)):
+        rounds.append(policy.next_round())
+        policy.learn(heard)
+    rounds.append(policy.next_round())
+    few = Policy(4, SECONDS, by_the_clock=by_the_clock)
+    few.next_round()
+    few.learn(Hearing(13, unread_db=(10,) * 13))
+    assert [each.q for each in (*rounds, few.next_round())] == qs
 
 
 def test_tags_that_often_miss_commands_get_more_closing_frames():
@@ -119,7 +134,7 @@ def test_weak_tags_get_all_replicas_and_so_does_the_closing_frame():
 
 
 def test_a_high_count_without_weak_tags_is_checked_with_fewer():
-    policy = Policy(4, DURATIONS)
+    policy = Policy(4, SECONDS)
     for heard in (Hearing(40, reliable=False), Hearing(120, unread_db=(22,) * 100)):
         policy.next_round()
         policy.learn(heard)
@@ -129,7 +144,7 @@ def test_a_high_count_without_weak_tags_is_checked_with_fewer():
 
 @pytest.mark.parametrize(("first", "last_q"), [(Hearing(0), 4), (Hearing(1, unread_db=(-4,)), 7)])
 def test_a_faint_id_may_be_noise_and_the_second_earns_the_keenest_closing_frame(first, last_q):
-    policy, rounds = Policy(4, DURATIONS), []
+    policy, rounds = Policy(4, SECONDS), []
     for heard in (first, Hearing(2, unread_db=(-6,)), Hearing(1)):
         assert not policy.ending
         rounds.append(policy.next_round())

@@ -24,6 +24,9 @@ _FAINT_DB = 0.0  # where tags are this weak, the closing frame has all 8 replica
 _RETRY_QS = (4, 7, 5, 7, 4, 7, 3, 7)
 _APART = 0.4  # the share that every other retry asks, so that good tags get away from one that spoils frames
 
+_QUICK_COUNTING_Q = 5  # a hundred tags are decoded in half the time that they take in a frame of _COUNTING_Q
+_TURNAROUND = 0.05  # seconds that a frame waits in a radio's queue, and for the shortest decoding
+
 
 @dataclass
 class _Sent:
@@ -43,16 +46,21 @@ class Policy:
     """Call `next_round` for each frame, and `learn` with the frames' results in the same order.
 
     Args:
-        durations: of a frame of payloads of each Q, in any unit.
+        durations: of a frame of payloads of each Q, in seconds.
         before: how many inventories this reader has made before.
+        by_the_clock: whether to spend a little time on the air where that saves more in waiting and decoding.
 
     Attributes:
         left: about how many tags are not yet acknowledged.
         ending: None until the inventory is over.
     """
 
-    def __init__(self, payload_bytes: int, durations: Mapping[int, float], before: int = 0) -> None:
-        self._payload_bytes, self._sizer = payload_bytes, Sizer(durations, payload_bytes)
+    def __init__(
+        self, payload_bytes: int, durations: Mapping[int, float], before: int = 0, by_the_clock: bool = False
+    ) -> None:
+        self._payload_bytes = payload_bytes
+        self._sizer = Sizer(_clock_times(durations) if by_the_clock else durations, payload_bytes)
+        self._counting_q = _QUICK_COUNTING_Q if by_the_clock else _COUNTING_Q
         self._sent: deque[_Sent] = deque()
         # The counting opens under one number and the reading goes on under the next. So every tag hears a change of
         # number, and becomes unread, whatever it heard last.
@@ -148,10 +156,20 @@ class Policy:
                 self._count = (self._closing_q(), 1.0)
         elif sent.round.payload_bytes:
             self.left = max(self.left, answered + sent.held, 1) - len(heard.reads)
-            self._count = (_COUNTING_Q, COUNTABLE[_COUNTING_Q] / _SLIGHT_THINNING / self.left)
+            self._count = (self._counting_q, COUNTABLE[self._counting_q] / _SLIGHT_THINNING / self.left)
         else:
             self.left = self._at_least = max(answered, self._at_least)
-            self._count = (_COUNTING_Q, share / (_THINNING if heard.is_swamped else _SLIGHT_THINNING))
+            self._count = (self._counting_q, share / (_THINNING if heard.is_swamped else _SLIGHT_THINNING))
+
+
+def _clock_times(durations: Mapping[int, float]) -> dict[int, float]:
+    """What a frame of each Q costs by the clock.
+
+    The longest counts as three of half its length. Two of those take little more time on the air, but are decoded side
+    by side, and the first one's Ack goes out meanwhile.
+    """
+    times = {q: duration + _TURNAROUND for q, duration in durations.items()}
+    return times | {QS[-1]: 3 * times[QS[-2]]}
 
 
 def _share_field(share: float) -> int:

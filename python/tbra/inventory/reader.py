@@ -13,6 +13,7 @@ from tbra.air.base import SYMBOL_RATE, Reception
 from tbra.air.commands import Bare, Command, CommandShaper
 from tbra.compute.threads import available_cores
 from tbra.decoders.base import Decoder
+from tbra.decoders.dictionary.backscatter.reading import build_tables
 from tbra.decoders.registry import make_decoder
 from tbra.errors import SettingError, check_int, check_real
 from tbra.faults import with_faults
@@ -24,9 +25,6 @@ from tbra.scheme.rounds import QS, Round
 from tbra.scheme.scheme import Scheme
 
 _TIME_LIMIT_CHIPS = 45e6  # 180 s at the default rate: three times what the largest crowd takes
-# With overlap, the longest frame counts as this much longer. Two of half its length take little more time on the air,
-# but are decoded side by side, and the first one's Ack goes out meanwhile.
-_LONGEST_PENALTY = 1.5
 _MAX_OVERLAP = 3  # a frame has one of four names
 
 
@@ -102,8 +100,7 @@ class _Reader:
     def __init__(self, transceiver: Transceiver, settings: _Settings) -> None:
         self._transceiver, self._settings = transceiver, settings
         self._durations = {q: transceiver.duration([Round(q=q, payload_bytes=settings.payload_bytes)]) for q in QS}
-        self._durations[QS[-1]] *= _LONGEST_PENALTY if settings.overlap else 1
-        self._policy = Policy(settings.payload_bytes, self._durations)
+        self._policy = self._new_policy(0)
         self._threads = ThreadPoolExecutor(settings.overlap + 1, "tbra-inventory")
         self._decoding: deque[Callable[[], Hearing | None]] = deque()  # each waits for a frame's result
         self._tags: dict[bytes, Read] = {}
@@ -114,7 +111,7 @@ class _Reader:
     def run(self, continuous: bool) -> Inventory:
         try:
             for number in itertools.count():
-                self._policy = Policy(self._settings.payload_bytes, self._durations, number)
+                self._policy = self._new_policy(number)
                 self._seen = {}
                 if cut_short := self._read_all():
                     return self._result(cut_short)
@@ -127,6 +124,9 @@ class _Reader:
             return self._result("it was interrupted")
         finally:
             self._threads.shutdown(wait=False, cancel_futures=True)
+
+    def _new_policy(self, before: int) -> Policy:
+        return Policy(self._settings.payload_bytes, self._durations, before, by_the_clock=self._settings.overlap > 0)
 
     def _read_all(self) -> str:
         """One pass. Returns why it was cut short, if the policy did not end it."""
@@ -160,6 +160,8 @@ class _Reader:
         return ""
 
     def _send(self, before: list[Command], command: Round) -> None:
+        if self._settings.overlap:  # while the frame is on the air
+            self._threads.submit(build_tables, command.scheme)
         reception = self._transceiver.exchange(before, command)
         self._frames += 1
         self._lost_frames += reception is None
