@@ -8,7 +8,6 @@ from common import finish, frames, run_tbra, seconds, show
 # isort: split
 
 import math
-import statistics
 import sys
 import time
 from functools import partial
@@ -39,6 +38,7 @@ SHARES = {
     "120 tags, Q = 5, 5 Hz of Doppler": (5, 120, rough(device_cfo_hz=5), 0.88),
 }
 LONE_SNRS_DB, LONE_FRAMES = range(10, 61, 10), 200
+THREAD_TURNS = 15
 CROWDS = {1: (1400, 1600, 1700), 2: (2200, 2600, 2800), 4: (4000,)}  # by antennas, about the best
 
 
@@ -114,11 +114,17 @@ def speed() -> None:
 
 
 def threads() -> None:
-    heard = thousands()
+    """By the clock, and so each frame's shortest of many turns: a host that holds up either core holds up both."""
+    heard, times = thousands(), []
     assert read(heard[0]).payloads == read(heard[0], 2).payloads
-    times = [[seconds(partial(read, each, count), 3, time.perf_counter) for count in (1, 2)] for each in heard]
-    note = " against ".join(f"{1e3 * each:.0f} ms" for each in np.mean(times, axis=0)[::-1])
-    show("1,000 EPCs: times sooner on two threads", statistics.median(one / two for one, two in times), 1.5, note=note)
+    for _ in range(THREAD_TURNS):
+        times.append(
+            [[seconds(partial(read, each, count), 1, time.perf_counter) for count in (1, 2)] for each in heard]
+        )
+    one, two = np.min(times, axis=0).mean(axis=0)
+    usual = np.median(np.divide(*np.transpose(times)))
+    note = f"{1e3 * two:.0f} ms against {1e3 * one:.0f} ms; the median turn: {usual:.2f}"
+    show("1,000 EPCs: times sooner on two threads", one / two, 1.5, note=note)
 
 
 if __name__ == "__main__":
