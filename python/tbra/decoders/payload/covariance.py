@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tbra.compute.jit import kernel, step
+from tbra.compute.memory import prefetch
 from tbra.decoders.payload.tags import SIZE, Tags
 from tbra.scheme.line_code import MAX_CLOCK_ERROR, POINTS_PER_CHIP
 
@@ -70,6 +71,7 @@ def measure_tags(tags: Tags, end: int, where: Where, table: np.ndarray, inverse:
     block, antenna, replicas, freedom = where.block, where.antenna, tags.occasions.shape[1], 0.0
     for k in range(end):
         occasions, gains, forms = tags.occasions[k], tags.gains[k, antenna], tags.forms[k, block, antenna]
+        prefetch(tags.forms[min(k + 2, end - 1), block], antenna, antenna + 1)
         strength = _F(0)
         for one in range(replicas):
             row, real, imag = 2 * occasions[one], gains[one, 0], gains[one, 1]

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from tbra.compute.threads import portions, share
+from tbra.compute.threads import portions, share, together
 from tbra.decoders.payload.improving import improve
 from tbra.decoders.payload.keys import Keys
 from tbra.decoders.payload.layout import MARGIN, block_bounds, to_rows
-from tbra.decoders.payload.tags import LEAST_JOB, new_tags
+from tbra.decoders.payload.tags import LEAST_JOB, Tags, new_tags
 from tbra.decoders.payload.whitening import Block
 from tbra.decoders.result import Result
 from tbra.scheme.reply import POINTS_PER_BIT
@@ -35,13 +35,15 @@ class Reading:
         tags: in an order of their own.
     """
 
+    tags: Tags
+
     def __init__(self, scheme: Scheme, frame: np.ndarray, found: Result) -> None:
         assert found.antenna_noise is not None
         noise = np.maximum(found.antenna_noise, _RANGE * np.max(np.abs(found.gains) ** 2, axis=0))
         scales = 1 / np.sqrt(noise * POINTS_PER_BIT / 2)
         self._bounds = block_bounds(scheme)
-        self.tags, self.keys = new_tags(scheme, found, scales), Keys(scheme.payload_bytes)
-        rows = to_rows(frame, scales)
+        self.tags, rows = together(lambda: new_tags(scheme, found, scales), lambda: to_rows(frame, scales))
+        self.keys = Keys(scheme.payload_bytes)
         # Fitted for each tag: its replicas' delays and clocks, and the mean and drift of each gain's size and phase.
         unknowns = len(found.ids) * (2 * scheme.replicas / len(frame) + 4)
         self._blocks = [

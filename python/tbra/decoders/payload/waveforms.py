@@ -19,6 +19,7 @@ import numpy as np
 
 from tbra.compute.jit import kernel, step
 from tbra.compute.lanes import LANES, dot, fill, load, store
+from tbra.compute.memory import prefetch
 from tbra.decoders.payload.layout import MARGIN, SEGMENT
 
 _F, _U = np.float32, np.uint32
@@ -81,6 +82,7 @@ def subtract(
 ) -> None:
     """Take K tags from one antenna's (2N, L, 1) residual, which holds whole segments from the place `first` on."""
     for tag in range(len(rows)):
+        prefetch(rows[min(tag + 1, len(rows) - 1)], first - MARGIN // 2, first + residual.shape[1] + MARGIN // 2)
         for replica in range(occasions.shape[1]):
             channel = 2 * occasions[tag, replica]
             real, imag = gains[tag, antenna, replica, 0], gains[tag, antenna, replica, 1]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tbra.compute import lapack
-from tbra.compute.jit import kernel
+from tbra.compute.jit import kernel, matmul, step
 from tbra.decoders.payload.covariance import PERIODS, Where, add_covariances, measure_tags
 from tbra.decoders.payload.layout import edge_spectrum
 from tbra.decoders.payload.tags import Tags
@@ -89,7 +89,7 @@ class Block:
         self._heard = self._rest = np.zeros((len(rows), end - first, 1), np.float32)
         self._heard[:, : heard.shape[1], 0] = heard
         frequencies = self._band.transform.shape[1]
-        self._residual = np.zeros((len(rows), frequencies), np.float32)
+        self._residual, self._scaled = np.zeros((2, len(rows), frequencies), np.float32)
         self._noise = Noise(np.ones(len(rows), np.float32), *np.ones((2, frequencies), np.float32))
         self._onsager = 0.0
         self._rest_covariance, self._inverse = np.zeros((2, len(rows), len(rows)), np.float32)
@@ -113,11 +113,9 @@ class Block:
 
     def whiten(self, tags: Tags, active: int, whitened: np.ndarray) -> None:
         """Write this block's part of the (A, 2N, T, 1) whitened residual."""
-        fresh = self._less(self._rest, tags, slice(active))[..., 0] @ self._band.transform
-        _carry_over(fresh, self._onsager, self._residual)
-        scaled = self._inverse @ self._residual
-        _learn(self._residual, self._inverse, self._band.smoothing, self._noise, scaled)
-        np.matmul(scaled, self._band.transform.T, out=whitened[self._where.antenna, :, self._span, 0])
+        rows = self._less(self._rest, tags, slice(active))[..., 0]
+        _whiten(rows, self._onsager, self._band, self._inverse, self._residual, self._noise, self._scaled)
+        whitened[self._where.antenna, :, self._span, 0] = rows
 
     def measure(self, tags: Tags, count: int) -> None:
         """Write this block's part of the curvatures of the first `count` tags, which include all that are unread."""
@@ -140,16 +138,28 @@ class Block:
 
 
 @kernel
-def _carry_over(fresh: np.ndarray, onsager: float, residual: np.ndarray) -> None:
-    """Renew the residual. Bits and fits have taken up some of the noise, and the Onsager term puts that back."""
+def _whiten(
+    rows: np.ndarray,
+    onsager: float,
+    band: Band,
+    inverse: np.ndarray,
+    residual: np.ndarray,
+    noise: Noise,
+    scaled: np.ndarray,
+) -> None:
+    """Renew the (2N, F) residual from (2N, L) rows, and whiten those in place. `scaled` is room like `residual`."""
+    matmul(rows, band.transform, scaled)
+    # The Onsager term: bits and fits have taken up some of the noise, and this puts it back.
     for channel in range(len(residual)):
         for frequency in range(residual.shape[1]):
-            residual[channel, frequency] = (
-                fresh[channel, frequency] + np.float32(onsager) * residual[channel, frequency]
-            )
+            residual[channel, frequency] *= np.float32(onsager)
+            residual[channel, frequency] += scaled[channel, frequency]
+    matmul(inverse, residual, scaled)
+    _learn(residual, inverse, band.smoothing, noise, scaled)
+    matmul(scaled, band.transform.T, rows)
 
 
-@kernel
+@step
 def _learn(residual: np.ndarray, inverse: np.ndarray, smoothing: np.ndarray, noise: Noise, scaled: np.ndarray) -> None:
     """Measure the noise from the (2N, F) residual and `scaled`, which is that times the inverse; then weigh this."""
     (channels, frequencies), (variances, colour, weights) = residual.shape, noise
