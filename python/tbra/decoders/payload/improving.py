@@ -105,12 +105,8 @@ def _sum_blocks(tags: Tags, k: int, work: _Work) -> None:
         work.by_logs[antenna, 1, replica] = by_gain[1] * gain[0] - by_gain[0] * gain[1]
     work.totals[:] = 0
     for block in range(len(work.own)):
-        strengths, sensitivities, energy = (
-            tags.strengths[k, block],
-            tags.sensitivities[k, block],
-            tags.energies[k, block],
-        )
-        precision = 0.0
+        strengths, sensitivities = tags.strengths[k, block], tags.sensitivities[k, block]
+        energy, precision = tags.energies[k, block], 0.0
         for antenna in range(antennas):
             precision += strengths[antenna] * sensitivities[antenna, SIZE]
             _add(energy * strengths[antenna], sensitivities[antenna], work.totals)

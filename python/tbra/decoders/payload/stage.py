@@ -56,7 +56,9 @@ def warm_up() -> None:
     """Compile or load the kernels."""
     scheme, zero = round_scheme(3, 1), np.zeros(1)
     found = Result([0], np.ones((1, 1)), cfos=zero, clock_errors=zero, delays=zero, antenna_noise=np.ones(1))
-    Reading(scheme, np.zeros((1, *scheme.frame_shape), complex), found).settle()
+    reading = Reading(scheme, np.zeros((1, *scheme.frame_shape), complex), found)
+    reading.iterate()
+    reading.keys.check(reading.tags.ids, reading.tags.ratios, flips=1, thrift=1.0)
 
 
 def probabilities_after_keys(before: np.ndarray, is_read: np.ndarray, snrs: np.ndarray) -> np.ndarray:

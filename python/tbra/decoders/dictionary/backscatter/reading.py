@@ -141,9 +141,11 @@ class TagReading:
         left, freedom = errors.occasion_cavities(model), np.zeros(len(model.residual))
         measure_patterns(beliefs, np.zeros(len(beliefs.precisions), np.float32))
         had_any = model.deviations.any()
-        gained, _ = together(self._learn_from_strongest, lambda: had_any and model.directions)  # which are kept
+        # The model keeps its directions, so a second thread can work them out meanwhile.
+        gained, _ = together(self._learn_from_strongest, lambda: had_any and model.directions)
         if had_any or model.deviations.any():
-            before, earlier = energies(left), model.tags._replace(slopes=model.tags.slopes.copy())
+            earlier = model.tags._replace(slopes=model.tags.slopes.copy())  # `fit_tags` changes them
+            before = energies(left)
             noise = np.maximum(before / model.dimensions, model.noise_var) + errors.known_errors(model)
             freedom, by_tags = together(
                 lambda: model.deviations.fit_replies(earlier, model.occasions, weights, left, noise),

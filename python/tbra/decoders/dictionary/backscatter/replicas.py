@@ -21,15 +21,18 @@ def in_lanes(rows: np.ndarray) -> np.ndarray:
 
 def correlate(rows: np.ndarray, occasions: np.ndarray, shapes: np.ndarray) -> np.ndarray:
     """(K, replicas, S, C): the shapes' products with the rows in their occasions."""
-    products = np.empty((*occasions.shape, shapes.shape[1], rows.shape[1]), np.float32)
-    _correlate(in_lanes(rows), occasions, shapes, products)
-    return products
+    return _correlate_groups(rows, occasions[:, :, None], shapes)
 
 
 def correlate_sums(rows: np.ndarray, occasions: np.ndarray, shapes: np.ndarray) -> np.ndarray:
     """(K, 1, S, C): what `correlate` gives, summed over the replicas."""
-    products = np.empty((len(occasions), 1, shapes.shape[1], rows.shape[1]), np.float32)
-    _correlate_sums(in_lanes(rows), occasions, shapes, np.empty(shapes.shape[2:], np.float32), products)
+    return _correlate_groups(rows, occasions[:, None], shapes)
+
+
+def _correlate_groups(rows: np.ndarray, groups: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    """(K, G, S, C): the shapes' products with the sums of (K, G, n) groups of rows."""
+    products = np.empty((*groups.shape[:2], shapes.shape[1], rows.shape[1]), np.float32)
+    _correlate(in_lanes(rows), groups, shapes, np.empty(shapes.shape[2:], np.float32), products)
     return products
 
 
@@ -41,32 +44,20 @@ def spread(gains: np.ndarray, occasions: np.ndarray, shapes: np.ndarray, shape: 
 
 
 @kernel
-def _correlate(rows: np.ndarray, occasions: np.ndarray, shapes: np.ndarray, products: np.ndarray) -> None:
-    for k in range(len(occasions)):
-        for replica, n in enumerate(occasions[k]):
-            for shape in range(shapes.shape[1]):
-                for axis in range(rows.shape[1]):
-                    total = fill(0)
-                    for block in range(shapes.shape[2]):
-                        total += load(rows, (n, axis, block)) * load(shapes, (k, shape, block))
-                    products[k, replica, shape, axis] = dot(total, 1)
-
-
-@kernel
-def _correlate_sums(
-    rows: np.ndarray, occasions: np.ndarray, shapes: np.ndarray, sums: np.ndarray, products: np.ndarray
+def _correlate(
+    rows: np.ndarray, groups: np.ndarray, shapes: np.ndarray, sums: np.ndarray, products: np.ndarray
 ) -> None:
-    for k, axis in np.ndindex(len(occasions), rows.shape[1]):
+    for k, group, axis in np.ndindex(*groups.shape[:2], rows.shape[1]):
         for block in range(len(sums)):
             total = fill(0)
-            for replica in range(occasions.shape[1]):
-                total += load(rows, (occasions[k, replica], axis, block))
+            for member in range(groups.shape[2]):
+                total += load(rows, (groups[k, group, member], axis, block))
             store(sums, (block,), total)
         for shape in range(shapes.shape[1]):
             total = fill(0)
             for block in range(len(sums)):
                 total += load(sums, (block,)) * load(shapes, (k, shape, block))
-            products[k, 0, shape, axis] = dot(total, 1)
+            products[k, group, shape, axis] = dot(total, 1)
 
 
 @kernel
