@@ -16,6 +16,7 @@ from helpers import ROOT, cli, measure, refusal, run
 from rates import assert_rates, mean_error
 from tbra import Channel, Scheme, SettingError, draw_crowd, make_decoder
 from tbra.study import grid, plot, read_results, sweep
+from tbra.study.sweeps.batches import run_batch
 
 CLEAR = Channel(40, "none")
 MINE = """
@@ -158,6 +159,20 @@ def test_an_exception_stops_the_command_with_its_traceback_and_keeps_every_finis
     assert [row.frames for row in read_results("a.csv")] == [60, 37]
     Path("no-such-table").touch()
     assert "Going on from the 97 frames" in cli(*args).stderr
+
+
+def test_the_frames_before_an_exception_in_a_fading_are_kept():
+    def fails_in_its_sixth_frame(rng, devices):
+        if len(calls) == 5:
+            raise KeyError(1)
+        calls.append(devices)
+        return np.ones(devices)
+
+    calls = []
+    (point,) = grid("genie", 3, channels=Channel(30, fails_in_its_sixth_frame), frames=9)
+    calls.clear()
+    outcomes, _, failure = run_batch(point, range(9))
+    assert ([each.missed for each in outcomes], type(failure.error)) == ([0] * 5, KeyError)
 
 
 @pytest.mark.parametrize(("error", "raised"), [(KeyError(1), KeyError), (SystemExit(0), RuntimeError)])

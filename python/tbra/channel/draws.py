@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from functools import cache
 
 import numpy as np
 
@@ -17,10 +16,13 @@ Arrays = dict[str, np.ndarray]  # by field of `Crowd`
 def streams(seed: int, frame: int) -> Streams:
     """The generators of one frame of the run with this seed."""
     seed, frame = check_int("seed", seed, 0), check_int("frame", frame, 0)
+    made: dict[Stream, np.random.Generator] = {}
 
-    @cache
     def generator(stream: Stream) -> np.random.Generator:
-        return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(frame, int(stream)))))
+        if stream not in made:
+            sequence = np.random.SeedSequence(seed, spawn_key=(frame, int(stream)))
+            made[stream] = np.random.Generator(np.random.PCG64(sequence))
+        return made[stream]
 
     return generator
 
@@ -28,7 +30,7 @@ def streams(seed: int, frame: int) -> Streams:
 def device_traits(channel: Channel, clock_spread: float, count: int, rngs: Streams) -> Arrays:
     """What every device has: its gains, carrier offset, delay and clock error."""
     rng = rngs(Stream.GAINS)
-    fades = antenna_fades(channel, rng, rngs(Stream.ANTENNAS), count)
+    fades = antenna_fades(channel, rng, rngs(Stream.ANTENNAS) if channel.antennas > 1 else rng, count)
     gains = fades * np.sqrt(channel.mean_powers(rng, count))
     return {
         "gains": gains.T if channel.antennas > 1 else gains[0],

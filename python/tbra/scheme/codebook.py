@@ -14,7 +14,7 @@ def codewords(size: int, weight: int, indices: np.ndarray) -> np.ndarray:
     Words are numbered in the order of `itertools.combinations(range(size), weight)`.
     """
     if math.comb(size, weight) <= _LISTED_WORDS:
-        return _listing(size, weight)[indices.astype(np.intp)]
+        return _listing(size, weight).take(indices.astype(np.intp), axis=0)
     return _unrank(size, weight, indices)
 
 

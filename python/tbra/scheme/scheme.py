@@ -172,7 +172,8 @@ class Scheme:
         """(K, T): each ID's bits as ±1, most significant first, then the pilot."""
         ids = self.checked_ids(ids)
         symbols = np.ones((len(ids), self.id_bits + 1))
-        symbols[:, :-1] -= 2 * ((ids[:, None] >> self._shifts) & np.uint64(1))
+        bits = np.unpackbits(ids.astype(">u8").view(np.uint8).reshape(-1, 8), axis=1)
+        symbols[:, :-1] -= 2 * bits[:, -self.id_bits :]
         return symbols
 
     def chips(self, ids: Ids, payloads: Payloads | None = None) -> np.ndarray:
@@ -280,7 +281,7 @@ def kronecker(ones: list[np.ndarray], sizes: tuple[int, ...]) -> np.ndarray:
 def indicator(positions: np.ndarray, size: int) -> np.ndarray:
     """(K, size): 1 at each row's `positions`, (K, ones), otherwise 0."""
     rows = np.zeros((len(positions), size))
-    np.put_along_axis(rows, positions, 1.0, axis=1)
+    rows[np.arange(len(rows))[:, None], positions] = 1
     return rows
 
 

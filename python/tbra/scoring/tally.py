@@ -58,7 +58,7 @@ class Tally:
         _, missed, false_ids = compare(sent, decoded)
         self.frames += 1
         self.sent += len(sent)
-        self.missed += sum(each in missed for each in sent)
+        self.missed += sum(map(missed.__contains__, sent))
         self.false_ids += len(false_ids)
         if sent_payloads is not None:
             true, read = replies(sent, sent_payloads), replies(decoded, payloads)
