@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 
+import error_table
 from helpers import SCHEME, measure
 from rates import assert_calibrated, assert_rates, fewest, most, variance_error
 from tbra import Channel, Scheme, draw_crowd, make_decoder
 from tbra.channel.model import complex_normal
 from tbra.scoring.tally import Tally
+from tbra.study.sweeps.simulation import simulate
 
 both = pytest.mark.parametrize("name", ["cpd", "dictionary"])
 CRC = Scheme(mapping="crc")
@@ -99,6 +101,13 @@ def test_each_id_comes_with_its_own_carrier_offset(name, limit_hz):
 def test_a_crowd_whose_replicas_cancel_is_still_found():
     tally, _ = measure(make_decoder("dictionary", CRC), 128, 4, Channel(device_cfo_hz=150))
     assert_rates(tally, 0.07, 1.7)
+
+
+def test_offsets_are_tracked_though_false_ids_make_up_for_them():
+    # With no offsets, 486 IDs explain this frame and leave their replicas nearly in agreement.
+    (line,) = (each for each in error_table.read() if each.settings == "mapping=crc device_cfo_hz=150 samples")
+    (outcome,) = simulate(line.point(100), [97])
+    assert outcome.false_ids <= 20 and outcome.missed <= 32  # the worst of 600 frames has 14 and 28
 
 
 @pytest.mark.slow

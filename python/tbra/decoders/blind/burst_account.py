@@ -35,9 +35,7 @@ _FAST, _TOO_FAST = 2.0, 0.65 * MAX_TURN
 
 def account(known: Explanation, found: Detection, noise_hint: float) -> Account:
     """For a frame whose antennas each have mean power 1. `noise_hint` is 0 if there is none."""
-    fit, snrs = known.fit, known.snrs()
-    order = np.argsort(found.ids)
-    detected = found.probabilities[order[np.searchsorted(found.ids, fit.ids, sorter=order)]]
+    fit, snrs, detected = known.fit, known.snrs(), found.probabilities_of(known.fit.ids)
     against_errors = signal_to_error(fit, known.residual, known.noise) if len(fit.ids) else None
     probabilities = _probabilities(known, found, detected, against_errors)
     if any(link.interference.any() for link in known.links):

@@ -10,7 +10,7 @@ from tbra.decoders.blind.explanation import Explanation
 from tbra.decoders.blind.interference import flagrant_pulses
 from tbra.decoders.blind.joint_fit import JointFit
 from tbra.decoders.blind.learning import learn_faults, suspect_offsets, without_interference, without_spurious
-from tbra.decoders.blind.overfitting import is_overfitted
+from tbra.decoders.blind.overfitting import hides_turning, is_overfitted
 from tbra.decoders.blind.verdict import Account
 from tbra.scheme.scheme import Scheme
 
@@ -114,6 +114,7 @@ class BurstReading:
         if not may_track:
             return better
         failed = not found.converged or is_overfitted(known.fit, known.residual, found.probabilities)
+        failed = failed or hides_turning(known.fit, known.residual, found)
         halves = better and (
             better.noise.mean() < known.noise.mean() / 2 or len(better.fit.ids) < len(known.fit.ids) / 2
         )

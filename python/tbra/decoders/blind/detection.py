@@ -37,6 +37,11 @@ class Detection(NamedTuple):
     slope_variance: float = 0.0
     effort: int = 0
 
+    def probabilities_of(self, ids: np.ndarray) -> np.ndarray:
+        """Those of some of its IDs."""
+        order = np.argsort(self.ids)
+        return self.probabilities[order[np.searchsorted(self.ids, ids, sorter=order)]]
+
 
 class Hints(NamedTuple):
     """What a detector may start from.
