@@ -163,7 +163,7 @@ def _whiten(
 def _learn(residual: np.ndarray, inverse: np.ndarray, smoothing: np.ndarray, noise: Noise, scaled: np.ndarray) -> None:
     """Measure the noise from the (2N, F) residual and `scaled`, which is that times the inverse; then weigh this."""
     (channels, frequencies), (variances, colour, weights) = residual.shape, noise
-    powers, least = weights, 0.0  # the weights come last
+    powers, least = weights, 0.0  # they borrow the room of the weights, which are written last
     powers[:] = 0
     for channel in range(channels):
         least += _LEAST_SPECTRUM * variances[channel] * inverse[channel, channel]
