@@ -16,7 +16,7 @@ Arrays = dict[str, np.ndarray]  # by field of `Crowd`
 def streams(seed: int, frame: int) -> Streams:
     """The generators of one frame of the run with this seed."""
     seed, frame = check_int("seed", seed, 0), check_int("frame", frame, 0)
-    made: dict[Stream, np.random.Generator] = {}
+    made: dict[Stream, np.random.Generator] = {}  # `functools.cache` is slow to set up for each frame
 
     def generator(stream: Stream) -> np.random.Generator:
         if stream not in made:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tbra.compute.lanes import LANES
 from tbra.compute.memory import aligned_zeros
 from tbra.decoders.blind.replicas import BY_CHANCE
 from tbra.decoders.dictionary.backscatter.band import band, edge_response
 from tbra.decoders.dictionary.backscatter.grid import grid
 from tbra.decoders.dictionary.backscatter.noise import noise_spectra
+from tbra.decoders.dictionary.backscatter.replicas import in_lanes
 from tbra.decoders.dictionary.backscatter.replies import replies
 from tbra.decoders.dictionary.backscatter.whitening import modes, product, whitening
 from tbra.scheme.line_code import POINTS_PER_CHIP
@@ -75,7 +75,7 @@ class Coordinates:
         self.rows = self.whitening.apply(self._heard)
         self.matrix, self.weights = response[:, None] * self.whitening.matrix, self.whitening.weights
         steps = np.matmul(self.band.steps, self.matrix, out=aligned_zeros(self.band.steps.shape))
-        self.replies = self.replies._replace(steps=steps.reshape(len(steps), -1, LANES))
+        self.replies = self.replies._replace(steps=in_lanes(steps))
         forms = (self.matrix * self.weights[:, None] ** 2) @ self.matrix.T
         self.norms = forms.reshape(len(forms), -1) @ self.grid.covariances.T
         self.energy = float(self.norms.mean(axis=0) @ shares)

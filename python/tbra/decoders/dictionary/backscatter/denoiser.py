@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from tbra.compute.lanes import LANES
 from tbra.decoders.dictionary.backscatter.candidates import (
     FOUND,
     NO_PROPOSALS,
@@ -16,6 +15,7 @@ from tbra.decoders.dictionary.backscatter.fit import make_fit
 from tbra.decoders.dictionary.backscatter.patterns import Expectations, denoise_patterns
 from tbra.decoders.dictionary.backscatter.priors import Priors, clock_parts, clock_shares, make_priors
 from tbra.decoders.dictionary.backscatter.proposals import propose
+from tbra.decoders.dictionary.backscatter.replicas import in_lanes
 from tbra.decoders.dictionary.backscatter.subsets import MOST_CANDIDATES, make_subsets
 from tbra.decoders.dictionary.beliefs import Beliefs, Conditions
 from tbra.scheme.line_code import MAX_CLOCK_ERROR
@@ -54,7 +54,7 @@ class TagDenoiser:
         log_priors = np.log(given.prior_odds * shares * len(shares) / (2 * MAX_CLOCK_ERROR))[parts]
         leakage = self._leakage(tags, firsts[tags.patterns], priors)
         expected = Expectations(firsts, priors.hidden, log_priors, priors.colours[parts] + leakage)
-        fit = make_fit(coordinates.weights.reshape(len(coordinates.weights), -1, LANES))
+        fit = make_fit(in_lanes(coordinates.weights))
         given = given._replace(least_move=_LEAST_MOVE)
         denoise_patterns(order, tags, expected, coordinates.replies, fit, self._subsets, beliefs, given)
         beliefs.patterns["devices"] /= priors.seen

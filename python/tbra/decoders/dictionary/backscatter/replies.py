@@ -12,8 +12,9 @@ import numpy as np
 
 from tbra.compute.bits import trailing_zeros
 from tbra.compute.jit import kernel, step
-from tbra.compute.lanes import LANES, fill, load, store
+from tbra.compute.lanes import fill, load, store
 from tbra.decoders.dictionary.backscatter.band import STEPS_PER_CHIP, band
+from tbra.decoders.dictionary.backscatter.replicas import in_lanes
 from tbra.decoders.dictionary.entries import KEPT_SCHEMES, Entries, entries, has_twins
 from tbra.scheme.line_code import WAIT_CHIPS, reply_chips
 from tbra.scheme.scheme import Scheme
@@ -68,7 +69,7 @@ def replies(scheme: Scheme) -> Replies:
     word_of = np.empty_like(every)
     word_of[ids_of(every, scheme.line_code)] = every
     words = word_of[listed.ids]
-    steps = coordinates.steps.reshape(len(coordinates.steps), -1, LANES)
+    steps = in_lanes(coordinates.steps)
     middle = WAIT_CHIPS + reply_chips(scheme.id_bits, scheme.line_code) / 2
     return Replies(listed.starts, words, edges[words], steps, coordinates.start, middle, has_twins(listed))
 
