@@ -15,7 +15,7 @@ from tbra.decoders.blind.verdict import SURE
 
 _UNSURE = 1.33  # candidates for each sure one. A frame at 5 dB has fewer up to overload; a weaker frame has more.
 _DISAGREEING, _MISTIMED = 3.3, 5.0  # standard deviations. The second sum has few terms that count, so a long tail.
-_TURNING = 8.0  # the same. Steady devices give up to 3, and a crowd that turns too fast to be found 12 or more.
+_TURNING = 8.0  # the same. Steady devices give up to 3, and a crowd that turns too fast to be found 9 or more.
 _GUESSWORK, _LEAST_GUESSES = 0.16, 3.0  # the share and the number of false IDs that no list may expect of itself
 
 
